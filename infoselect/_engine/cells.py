@@ -44,8 +44,8 @@ def _random_cut(
     state: np.ndarray,
     words: np.ndarray,
     drawn: np.ndarray,
-) -> tuple[int, int]:
-    """One random cut per column; the one that best separates the target's means wins.
+) -> tuple[float, int, int]:
+    """One random cut per column; the one that explains most of the target's squares wins.
 
     `drawn` is scratch space, with a row per try: its column, its cut and the sums to its left.
     """
@@ -100,7 +100,7 @@ def _random_cut(
             score = (float(one) ** 2 + float(two) ** 2) / (count * (judges - count))
             if score > best:
                 best, best_column, best_cut = score, j, cut
-    return best_column, best_cut
+    return best * size / judges**2, best_column, best_cut
 
 
 @kernel
@@ -243,7 +243,7 @@ def grow(
     None, cuts are random and go on down to `leaf` rows. Otherwise `rows` must be sorted by the
     target, and a node is cut only on evidence. `bars[rule, degrees of freedom]` is then the
     chi-square needed by a first cut, by a cut below a clear one, and by a pair of columns.
-    `uses` gains, for each column, the evidence of the cuts made on it.
+    `uses` gains each column's evidence for its cuts, or the squares that its random cuts explain.
     """
     # Cuts are judged on samples, so a few leaves are smaller than `leaf`. This allows for them.
     capacity = 4 * len(rows) // leaf + 3
@@ -264,7 +264,9 @@ def grow(
         own, column, cut, score = rows[start:stop], -1, 0, 0.0
         if bars is None:  # Settled when compiling, so only one rule is compiled.
             if len(own) >= 2 * leaf:
-                column, cut = _random_cut(codes, target, own, leaf, state, words, drawn)
+                score, column, cut = _random_cut(codes, target, own, leaf, state, words, drawn)
+                if uses is not None and column >= 0:
+                    uses[column] += score
         elif len(own) >= 2 * leaf:
             step = max(1, len(own) // GLANCE)
             while True:
@@ -323,12 +325,22 @@ def add_cell_means(
     values: np.ndarray,
     shrinkage: np.ndarray,
     totals: np.ndarray,
+    weight: np.ndarray | None = None,
 ) -> None:
     """Add to `totals` (channels, all rows, 2) each held row's cell mean of `values`, twice.
 
     On the way down from the root, each change of the mean is shrunk by size / (size + shrinkage),
     with the parent's size. The two values of `shrinkage` give a fine and a coarse prediction.
+    With `weight`, sizes are sums of it, and `values` must come multiplied by it.
     """
+    sizes = np.zeros(len(nodes))
+    for at in range(len(nodes) - 1, 0, -1):
+        if nodes[at, IS_LEAF] and weight is None:
+            sizes[at] = nodes[at, STOP] - nodes[at, START]
+        if weight is not None:
+            for i in range(nodes[at, START], nodes[at, STOP] if nodes[at, IS_LEAF] else 0):
+                sizes[at] += weight[rows[i]]
+        sizes[nodes[at, PARENT]] += sizes[at]
     sums, means = np.empty(len(nodes)), np.empty((len(nodes), 2), np.float32)
     for c in range(len(values)):
         for at in range(len(nodes)):
@@ -341,8 +353,8 @@ def add_cell_means(
         means[0, 0] = means[0, 1] = 0.0
         for at in range(1, len(nodes)):
             parent = nodes[at, PARENT]
-            size = nodes[parent, STOP] - nodes[parent, START]
-            change = sums[at] / (nodes[at, STOP] - nodes[at, START]) - sums[parent] / size
+            size = sizes[parent]
+            change = sums[at] / sizes[at] - sums[parent] / size
             fine = means[parent, 0] + change * size / (size + shrinkage[0])
             coarse = means[parent, 1] + change * size / (size + shrinkage[1])
             means[at, 0], means[at, 1] = fine, coarse

@@ -16,8 +16,11 @@ def joint_labels(labels: Sequence[np.ndarray]) -> np.ndarray:
     return joint
 
 
-def shannon_entropy(label: np.ndarray) -> float:
-    shares = np.sort(np.unique(label, return_counts=True)[1]) / len(label)
+def shannon_entropy(label: np.ndarray, weight: np.ndarray | None = None) -> float:
+    counts = (
+        np.unique(label, return_counts=True)[1] if weight is None else np.bincount(label, weight)
+    )
+    shares = np.sort(counts[counts > 0]) / counts.sum()
     return abs(float(shares @ np.log(shares)))
 
 

@@ -184,6 +184,17 @@ def first_rows(orders: np.ndarray, n_rows: int) -> np.ndarray:
     return kept
 
 
+def some_rows(orders: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The orders of some rising `rows`, which are numbered afresh from 0."""
+    reach = int(rows[-1]) + 1
+    orders = orders if reach == orders.shape[1] else first_rows(orders, reach)
+    if reach == len(rows):
+        return orders
+    number = np.full(reach, ROW)
+    number[rows] = np.arange(len(rows))
+    return first_rows(number[orders & ROW], len(rows))
+
+
 @kernel
 def _keep_first(orders: np.ndarray, kept: np.ndarray) -> None:
     n_rows = kept.shape[1]

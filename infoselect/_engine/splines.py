@@ -17,6 +17,7 @@ def add_products(
     other_share: np.ndarray,
     fold: np.ndarray,
     products: np.ndarray,
+    weight: np.ndarray | None = None,
 ) -> None:
     """Add the cross-products of two bases to `products` (folds, knots, other knots, 4).
 
@@ -26,10 +27,11 @@ def add_products(
     for i in range(len(fold)):
         sums = products[fold[i], knot[i], other_knot[i]]
         a, b = np.float64(share[i]), np.float64(other_share[i])
-        sums[0] += 1.0
-        sums[1] += a
-        sums[2] += b
-        sums[3] += a * b
+        w = 1.0 if weight is None else np.float64(weight[i])
+        sums[0] += w
+        sums[1] += w * a
+        sums[2] += w * b
+        sums[3] += w * a * b
 
 
 @kernel
@@ -56,7 +58,9 @@ def add_curve(
 
 
 @kernel
-def logistic_link(index: np.ndarray, outcome: np.ndarray, prior: float) -> tuple[float, float]:
+def logistic_link(
+    index: np.ndarray, outcome: np.ndarray, prior: float, weight: np.ndarray | None = None
+) -> tuple[float, float]:
     """Intercept and slope of a logistic curve through 0/1 outcomes, by damped Newton steps."""
     intercept, slope = np.log(prior / (1 - prior)), 0.0
     base = intercept
@@ -65,17 +69,18 @@ def logistic_link(index: np.ndarray, outcome: np.ndarray, prior: float) -> tuple
         g0, g1, h00, h01, h11 = 0.01 * (base - intercept), -1e-3 * slope, 0.01, 0.0, 1e-3
         for i in range(len(index)):
             p = 1 / (1 + np.exp(-intercept - slope * index[i]))
-            weight = p * (1 - p)
-            g0 += outcome[i] - p
-            g1 += (outcome[i] - p) * index[i]
-            h00 += weight
-            h01 += weight * index[i]
-            h11 += weight * index[i] ** 2
+            w = 1.0 if weight is None else weight[i]
+            error, variance = w * (outcome[i] - p), w * p * (1 - p)
+            g0 += error
+            g1 += error * index[i]
+            h00 += variance
+            h01 += variance * index[i]
+            h11 += variance * index[i] ** 2
         determinant = h00 * h11 - h01**2
         d0, d1 = (h11 * g0 - h01 * g1) / determinant, (h00 * g1 - h01 * g0) / determinant
         damping = 1 / max(1.0, (abs(d0) + abs(d1)) / 6)
         intercept += damping * d0
         slope += damping * d1
-        if d0 * g0 + d1 * g1 < 0.5:
+        if d0 * g0 + d1 * g1 < min(prior, 1 - prior):
             break
     return (intercept, slope) if slope > 0 else (base, 0.0)

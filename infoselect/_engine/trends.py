@@ -122,3 +122,36 @@ def best_partners(
             if (total - size * mean) ** 2 > scores[at] * spread and spread > 0:
                 partners[at], scores[at] = other, (total - size * mean) ** 2 / spread
     return partners, scores
+
+
+@kernel
+def best_slope(
+    levels: np.ndarray, sides: np.ndarray, up: np.ndarray, down: np.ndarray
+) -> np.ndarray:
+    """For each column of `sides`, how its link with a residual differs among some `levels`.
+
+    All arguments are bit-packed, as for `best_partners`. The result is the sum over the levels of
+    the squared z-score within each, less that of their common part: chi-square for noise.
+    """
+    scores = np.zeros(len(sides))
+    counts = np.zeros((len(levels), 3))
+    for v in range(len(levels)):
+        for w in range(len(up)):
+            counts[v, 0] += _count_bits(levels[v, w])
+            counts[v, 1] += _count_bits(levels[v, w] & up[w])
+            counts[v, 2] += _count_bits(levels[v, w] & down[w])
+    for j in range(len(sides)):
+        common, common_spread = 0.0, 1e-9
+        for v in range(len(levels)):
+            size = total = 0
+            for w in range(len(up)):
+                both = levels[v, w] & sides[j, w]
+                size += _count_bits(both)
+                total += _count_bits(both & up[w]) - _count_bits(both & down[w])
+            rows, mean = counts[v, 0], (counts[v, 1] - counts[v, 2]) / counts[v, 0]
+            spread = ((counts[v, 1] + counts[v, 2]) / rows - mean**2) * size * (1 - size / rows)
+            if spread > 1:
+                scores[j] += (total - size * mean) ** 2 / spread
+                common, common_spread = common + total - size * mean, common_spread + spread
+        scores[j] -= common**2 / common_spread
+    return scores

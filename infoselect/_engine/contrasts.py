@@ -1,0 +1,177 @@
+"""How much some channels, or a label, differ between the bins of a sorted column."""
+
+import math
+
+import numpy as np
+
+from infoselect._engine.jit import kernel
+from infoselect._engine.ranks import ROW
+
+# The fields of a contrast: squared z-scores summed over the channels for a trend, the largest of
+# those, their sum over all channels and bins, and the number of bins in use.
+TREND, LARGEST, ANY, N_BINS = range(4)
+
+
+@kernel
+def _tamed(z: float, skew: float) -> float:
+    """z squared, or less where a Poisson count with this skewness has the heavier tail."""
+    excess = z * skew
+    if excess < 1e-4:
+        return z * z
+    return 2 * ((1 + excess) * math.log1p(excess) - excess) / skew**2
+
+
+@kernel
+def _logistic_area(share: float) -> float:
+    """The integral of logit from 0 to `share`."""
+    if not 0 < share < 1:
+        return 0.0
+    return share * math.log(share) + (1 - share) * math.log1p(-share)
+
+
+@kernel
+def _contrast(
+    sums: np.ndarray, variance: np.ndarray, skew: np.ndarray, scores: np.ndarray, out: np.ndarray
+) -> None:
+    n_channels = len(variance)
+    robust = sums.shape[1] > n_channels + 1
+    total = below = second = third = fourth = count = 0.0
+    for b in range(len(sums)):
+        total += sums[b, 0]
+    for b in range(len(sums)):
+        size = sums[b, 0]
+        if size > 1e-9:
+            area = _logistic_area((below + size) / total) - _logistic_area(below / total)
+            scores[b], below = area * total / size, below + size
+            second += size * scores[b] ** 2
+            third += size * scores[b] ** 3
+            fourth += size * scores[b] ** 4
+            out[N_BINS] += 1
+            count += size
+    if out[N_BINS] < 2:
+        return
+    lopsided = math.sqrt(max(third**2 / second**3, fourth / second**2 - 3 / count))
+    for c in range(n_channels):
+        mean = trend = spread = 0.0
+        for b in range(len(sums)):
+            mean += sums[b, 1 + c] / total
+        for b in range(len(sums)):
+            size = sums[b, 0]
+            if size > 1e-9:
+                excess, noise = sums[b, 1 + c] - size * mean, size * variance[c]
+                if robust:
+                    noise = max(sums[b, -1] * variance[c], sums[b, 1 + n_channels + c])
+                trend += scores[b] * excess
+                spread += scores[b] ** 2 * noise
+                own_skew = skew[c] * (1 - 2 * size / total) / math.sqrt(size)
+                out[ANY] += _tamed(excess / math.sqrt(noise), own_skew)
+        square = _tamed(abs(trend) / math.sqrt(spread), abs(skew[c]) * lopsided)
+        out[TREND] += square
+        out[LARGEST] = max(out[LARGEST], square)
+
+
+@kernel
+def contrasts(
+    orders: np.ndarray,
+    edges: np.ndarray,
+    terms: np.ndarray,
+    fold: np.ndarray,
+    n_folds: int,
+    variance: np.ndarray,
+    skew: np.ndarray,
+) -> np.ndarray:
+    """Each column's contrast on all the rows, then without each fold: (columns, 1 + folds, 4).
+
+    A row of `terms` holds its weight and its weighted channels, whose `variance` and `skew` are
+    given. If their squares and the squared weight follow, a bin's variance is at least the one
+    that it shows. The trend is in the bins' mean logistic scores.
+    """
+    n_bins, width = edges.shape[1] - 1, terms.shape[1]
+    found = np.zeros((len(orders), 1 + n_folds, 4))
+    sums, scores = np.empty((max(n_folds, 1), n_bins, width)), np.empty(n_bins)
+    whole, rest = np.empty((n_bins, width)), np.empty((n_bins, width))
+    for j in range(len(orders)):
+        for b in range(n_bins):
+            for f in range(len(sums)):
+                for k in range(width):
+                    sums[f, b, k] = 0.0
+            run = orders[j, edges[j, b] : edges[j, b + 1]]
+            for i in range(len(run)):
+                row = run[i] & ROW
+                own = fold[row] if n_folds else np.uint8(0)
+                sums[own, b, 0] += terms[row, 0]
+                sums[own, b, 1] += terms[row, 1]
+                for k in range(2, width):
+                    sums[own, b, np.uint64(k)] += terms[row, np.uint64(k)]
+            for k in range(width):
+                whole[b, k] = 0.0
+                for f in range(len(sums)):
+                    whole[b, k] += sums[f, b, k]
+        for subset in range(1 + n_folds):
+            for b in range(n_bins):
+                for k in range(width):
+                    rest[b, k] = whole[b, k] - (sums[subset - 1, b, k] if subset else 0.0)
+            _contrast(rest, variance, skew, scores, found[j, subset])
+    return found
+
+
+@kernel
+def _expected_x_log_x(a: int, b: int, n: int) -> float:
+    """E[N log N] for the number N of rows that two random sets, of a and b among n, share."""
+    mean = a * b / n
+    variance = mean * (n - a) * (n - b) / (n * max(n - 1, 1))
+    if mean > 40:
+        return mean * math.log(mean) + variance / (2 * mean)
+    first = max(0, a + b - n)
+    chance, total, expected = 1.0, 0.0, 0.0
+    for count in range(first, min(a, b, int(mean + 8 * math.sqrt(variance)) + 8) + 1):
+        total += chance
+        expected += chance * count * math.log(max(count, 1))
+        chance *= (a - count) * (b - count) / ((count + 1) * (n - a - b + count + 1))
+    return expected / total
+
+
+@kernel
+def table_information(
+    order: np.ndarray, edges: np.ndarray, label: np.ndarray, weight: np.ndarray
+) -> tuple[float, float, float]:
+    """The information between a column's bins and a label; its mean by chance; and its ceiling.
+
+    Chance is that of shuffled rows, of which there are (sum of weights)^2 / (sum of squares).
+    """
+    n_labels, total, squares = 0, 0.0, 0.0
+    for i in range(len(label)):
+        n_labels = max(n_labels, label[i] + 1)
+        total += weight[i]
+        squares += weight[i] ** 2
+    scale = total / squares
+    n, margin, cell = int(total * scale + 0.5), np.zeros(n_labels), np.zeros(n_labels)
+    for i in range(len(label)):
+        margin[label[i]] += weight[i] / total
+    label_entropy = bin_entropy = joint = chance = own_chance = 0.0
+    for c in range(n_labels):
+        label_entropy -= margin[c] * math.log(margin[c]) if margin[c] > 0 else 0.0
+    last = -1
+    for b in range(len(edges) - 1):
+        share = 0.0
+        for i in range(edges[b], edges[b + 1]):
+            row = order[i] & ROW
+            cell[label[row]] += weight[row] / total
+            share += weight[row] / total
+        for i in range(edges[b], edges[b + 1]):
+            c = label[order[i] & ROW]
+            if cell[c] > 0:
+                joint -= cell[c] * math.log(cell[c])
+                cell[c] = 0.0
+        if share > 0:
+            bin_entropy -= share * math.log(share)
+            size = max(1, int(share * n + 0.5))
+            if size != last:
+                own_chance, last = 0.0, size
+                for c in range(n_labels):
+                    if margin[c] > 0:
+                        other = max(1, int(margin[c] * n + 0.5))
+                        mean = size * other / n
+                        own_chance += _expected_x_log_x(size, other, n) - mean * math.log(mean)
+            chance += own_chance / size * share
+    return bin_entropy + label_entropy - joint, chance, min(bin_entropy, label_entropy)
