@@ -27,7 +27,8 @@ Column = tuple[np.ndarray, bool]
 class Table:
     """A table that converts its columns only when asked, so that the input is never copied whole.
 
-    `source` is a two-dimensional array, a CSC matrix, or a list of one-dimensional arrays.
+    `source` is a two-dimensional array, a CSC matrix, or a list of one-dimensional arrays. If
+    `rows` is set, the table is only those rows of it.
     """
 
     source: Any
@@ -36,6 +37,7 @@ class Table:
     names: Sequence[str] | None = None
     role: str = "X"
     first: int = 0
+    rows: np.ndarray | None = None
 
     @property
     def n_columns(self) -> int:
@@ -49,6 +51,16 @@ class Table:
         if self.names is not None:
             return f"column {self.names[column]!r} of {self.role}"
         return f"column {self.first + column} of {self.role}"
+
+    def row_number(self, row: Any) -> int:
+        """Where a row stands in the user's table."""
+        return int(row if self.rows is None else self.rows[row])
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some of the rows, by rising number. Nothing is copied."""
+        if len(rows) == self.n_rows:
+            return self
+        return replace(self, n_rows=len(rows), rows=rows if self.rows is None else self.rows[rows])
 
     def part(self, start: int, stop: int) -> "Table":
         """The columns from `start` up to `stop`, sharing this table's memory if it is dense."""
@@ -64,20 +76,22 @@ class Table:
     def values(self) -> np.ndarray:
         """A fresh float64 array of shape (columns, rows). Refuses infinity."""
         values = np.empty((self.n_columns, self.n_rows))
+        kept = slice(None) if self.rows is None else self.rows
         if isinstance(self.source, list):
             for j, column in enumerate(self.source):
-                values[j] = column
+                values[j] = column[kept]
         elif self.is_sparse:
-            values[:] = self.source.T.toarray()
+            values[:] = self.source.T.toarray()[:, kept]
         else:
             for row in range(0, self.n_rows, TILE_ROWS):
-                values[:, row : row + TILE_ROWS] = self.source[row : row + TILE_ROWS].T
+                tile = slice(row, row + TILE_ROWS)
+                values[:, tile] = self.source[tile if self.rows is None else self.rows[tile]].T
         infinite = np.isinf(values)
         if infinite.any():
             j, row = np.argwhere(infinite)[0].tolist()
             raise ValueError(
-                f"There is infinity in {self.describe(j)}, at row {row}. Values must be finite:"
-                " replace it with a number or NaN, or drop the row."
+                f"There is infinity in {self.describe(j)}, at row {self.row_number(row)}. Values"
+                " must be finite: replace it with a number or NaN, or drop the row."
             )
         for j in np.flatnonzero(self.is_label).tolist():
             values[j] = label_codes(values[j])

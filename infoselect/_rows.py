@@ -1,6 +1,7 @@
 """Which rows depend on each other: by group, or by lying close in time."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,24 +27,26 @@ def correlation_time(series: np.ndarray, mark: float = 1 / math.e) -> int:
 
 
 def independent_units(
-    groups: Any, time_ordered: bool, series: list[np.ndarray]
+    groups: Any, time_ordered: bool, series: list[np.ndarray], n_given: int, rows: np.ndarray | None
 ) -> np.ndarray | None:
     """Each row's group or block of time, numbered from 0; None if the rows are independent.
 
     The slowest of `series` sets the length of a block. With both options the groups decide, as a
-    whole group already holds its own stretch of time.
+    whole group already holds its own stretch of time. The series hold only `rows` of the
+    `n_given` rows that `groups` describes.
     """
     n = len(series[0])
     check_flag("time_ordered", time_ordered)
     if groups is not None:
         table = as_table(groups, "groups")
-        if (table.n_rows, table.n_columns) != (n, 1):
+        if (table.n_rows, table.n_columns) != (n_given, 1):
             raise ValueError(
-                f"groups has shape {(table.n_rows, table.n_columns)}, but there are {n} rows."
+                f"groups has shape {(table.n_rows, table.n_columns)}, but there are {n_given} rows."
                 " Give one group for each row."
             )
-        values = table.column(0)
-        if np.isnan(np.asarray(table.source, float)).any():
+        table = replace(table, is_label=np.zeros(1, bool))
+        values = (table if rows is None else table.take(rows)).column(0)
+        if np.isnan(values).any():
             raise ValueError("groups has missing values. Give every row a group, or drop the row.")
         unit = label_codes(values)
         if unit.max() + 1 < LEAST_UNITS:

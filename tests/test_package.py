@@ -13,6 +13,7 @@ LAYERS = [
     {"_checks"},
     {"_columns", "_threads"},
     {"_engine", "_rows"},
+    {"_repeats", "_targets"},
     {"estimators"},
     {"_measures", "_density"},
     {"_selection", "_ica"},

@@ -1,13 +1,15 @@
 """A test of independence, or of conditional independence."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from infoselect._checks import Seed, check_count
 from infoselect._measures.features import Conditioning, Features
-from infoselect._measures.inputs import as_samples, nats_per_unit
+from infoselect._measures.inputs import distinct_samples, nats_per_unit
 from infoselect._rows import independent_units
 from infoselect.estimators._base import Run, Sample, split_by
 from infoselect.estimators._ranked import canonical, rank_columns
@@ -83,24 +85,30 @@ def independence_test(
     """
     estimator, unit = as_estimator(method), nats_per_unit(base)
     check_count("n_resamples", n_resamples, least=19)
-    x, y, *rest = as_samples(discrete, X=X, Y=Y, **({} if given is None else {"given": given}))
+    data = {"X": X, "Y": Y} | ({} if given is None else {"given": given})
+    (x, y, *rest), n_given, rows = distinct_samples(discrete, data)
+    units = partial(independent_units, groups, time_ordered, n_given=n_given, rows=rows)
     known = rest[0] if rest else x.pick([])
     with running(estimator, n_jobs, random_state) as run:
-        p_value = _p_value(x, y, known, groups, time_ordered, n_resamples, run)
+        p_value = _p_value(x, y, known, units, time_ordered, n_resamples, run)
         statistic = estimator._mutual_information(x, y, known, run)
     return IndependenceResult(float(statistic) / unit, p_value)
 
 
 def _p_value(
-    x: Sample, y: Sample, given: Sample, groups: Any, time_ordered: bool, count: int, run: Run
+    x: Sample,
+    y: Sample,
+    given: Sample,
+    units: Callable[[list[np.ndarray]], np.ndarray | None],
+    time_ordered: bool,
+    count: int,
+    run: Run,
 ) -> float:
     n = x.values.shape[1]
     first, second, known = (
         canonical(rank_columns(s.values, s.is_label, run.seed, run.threads)) for s in (x, y, given)
     )
-    unit = independent_units(
-        groups, time_ordered, [c.scores for c in first + second] or [np.ones(n)]
-    )
+    unit = units([column.scores for column in first + second] or [np.ones(n)])
     keys = {column.key for column in known}
     sides = [[c for c in side if c.key not in keys] for side in (first, second)]
     if not all(sides):

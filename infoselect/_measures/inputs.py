@@ -8,6 +8,7 @@ import numpy as np
 
 from infoselect._checks import warn
 from infoselect._columns import Table, as_table, check_rows, column_positions
+from infoselect._repeats import distinct_rows
 from infoselect.estimators._base import Sample
 from infoselect.estimators._frames import smallest_variance, standardise
 
@@ -30,13 +31,22 @@ def nats_per_unit(base: float | None) -> float:
 
 
 def as_samples(discrete: Any, **data: Any) -> list[Sample]:
-    """One sample per table. Positions in `discrete` run on through the tables in turn."""
+    """One sample per table, without the copied rows."""
+    return distinct_samples(discrete, data)[0]
+
+
+def distinct_samples(discrete: Any, data: dict[str, Any]) -> tuple[list[Sample], int, np.ndarray]:
+    """The samples, the number of rows given, and which of them are no copies and so were kept.
+
+    Positions in `discrete` run on through the tables in turn.
+    """
     tables = [as_table(table, role) for role, table in data.items()]
     if not (isinstance(discrete, str) and discrete == "auto"):
         tables = _override(tables, discrete)
     counted = all(table.is_label.all() for table in tables)
     check_rows(tables, 2 if counted else LEAST_ROWS, "an estimate")
-    return [Sample.of(table) for table in tables]
+    rows = distinct_rows(tables)
+    return [Sample.of(table.take(rows)) for table in tables], tables[0].n_rows, rows
 
 
 def _override(tables: list[Table], discrete: Any) -> list[Table]:
