@@ -1,0 +1,15 @@
+"""What is predicted: how y is read, and the likelihood by which a prediction of it is scored."""
+
+from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, enriched_sample
+from infoselect._targets.reading import as_target, target_table
+from infoselect._targets.target import Target
+
+__all__ = [
+    "EVERY_ROW",
+    "Likelihood",
+    "Rows",
+    "Target",
+    "as_target",
+    "enriched_sample",
+    "target_table",
+]

@@ -1,0 +1,52 @@
+"""Numbers, scored by a normal law on the normal scores of their ranks."""
+
+import numpy as np
+from scipy import special
+
+from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, mid_ranks
+from infoselect._threads import lazy
+
+
+class NumberLikelihood(Likelihood):
+    def __init__(
+        self,
+        values: np.ndarray,
+        level: np.ndarray,
+        weight: np.ndarray | None,
+        rows: Rows = EVERY_ROW,
+    ) -> None:
+        super().__init__(len(level), weight, rows)
+        self._values = values[rows]
+        self._ranks = mid_ranks(level[rows], self.weight)
+        scores = special.ndtri(self._ranks.clip(1e-9, 1 - 1e-9))[None]
+        scores = scores - self.mean(scores)
+        self.channels = (scores / np.sqrt(self.average(np.square(scores)))).astype(np.float32)
+
+    @lazy
+    def plain(self) -> np.ndarray:
+        """The values themselves, with the outermost hundredth on each side pulled in."""
+        values = self._values.clip(*np.quantile(self._values, [0.01, 0.99], method="nearest"))
+        values = values / (np.abs(values).max() or 1)
+        return (values - self.average(values)).astype(np.float32)[None]
+
+    def spreads(self, residual: np.ndarray) -> np.ndarray:
+        size = np.abs(residual)
+        return (size - self.mean(size)) / 2
+
+    def loss(self, guess: np.ndarray, spreads: np.ndarray | None = None) -> np.ndarray:
+        """The width of the law follows `spreads`, but by no more than a factor of two."""
+        residual = self.residual(guess)[0]
+        width = np.ones_like(residual)
+        if spreads is not None:
+            typical = max(self.average(np.abs(residual)), 1e-9)
+            width = (1 + spreads[0] * np.float32(2 / typical)).clip(0.5, 2)
+        width *= max(self.average(np.square(residual / width)) ** 0.5, 1e-9)
+        return np.log(width) + np.square(residual / width) / 2
+
+    def slices(self, count: int) -> np.ndarray:
+        return (self._ranks * count).astype(np.int64)
+
+    @property
+    def leak_nats(self) -> float:
+        """Slices cannot show more than their own entropy, which is low when rows are few."""
+        return min(super().leak_nats, 0.3 * np.log(len(self._ranks)))

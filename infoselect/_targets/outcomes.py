@@ -1,0 +1,142 @@
+"""The kinds of target. Each names itself, and says by which likelihoods it is scored."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from infoselect._targets.classes import ClassLikelihood
+from infoselect._targets.hazards import HazardLikelihood
+from infoselect._targets.likelihood import Likelihood, mid_ranks
+from infoselect._targets.numbers import NumberLikelihood
+
+# Factors of the target's law, whose information adds. Each lists one or more views of the same
+# thing, of which the best counts.
+Factors = list[list[Likelihood]]
+
+# A part of the rows gets a likelihood of its own only if it has this many.
+LEAST_PART = 30
+# A tail is heavy if this share of the rows holds most of the distance from the median. Ranks would
+# flatten it, so it is also fitted on its own.
+TAIL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """One column of y. `level` numbers its distinct values, from the lowest if they have order."""
+
+    values: np.ndarray
+    level: np.ndarray
+
+    # Whether other estimators should count the values, and whether their order means anything.
+    is_label = False
+    is_ordered = True
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    @property
+    def n_values(self) -> int:
+        return int(self.level.max()) + 1
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def factors(self, weight: np.ndarray | None) -> Factors: ...
+
+
+class Classes(Outcome):
+    is_label = True
+    is_ordered = False
+
+    def describe(self) -> str:
+        return f"classification: {self.n_values} classes"
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        return [[ClassLikelihood(self.level, weight)]]
+
+
+class OrderedClasses(Outcome):
+    """Ratings and small counts, or mere codes: the view that predicts better counts."""
+
+    is_label = True
+
+    def describe(self) -> str:
+        return (
+            f"classification: {self.n_values} ordered classes, the whole numbers from"
+            f" {self.values.min():.0f} to {self.values.max():.0f}"
+        )
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        return [
+            [ClassLikelihood(self.level, weight), NumberLikelihood(self.values, self.level, weight)]
+        ]
+
+
+class Quantity(Outcome):
+    def describe(self) -> str:
+        tail = "" if self._tail() is None else " with a heavy tail"
+        is_whole = np.all(self.values == self.values.round())
+        count = f", of {self.n_values} different whole numbers" if is_whole else ""
+        return f"regression: a quantity{tail}{count}"
+
+    def _tail(self) -> np.ndarray | None:
+        distance = np.abs(self.values - np.median(self.values))
+        rows = np.flatnonzero(distance > np.quantile(distance, 1 - TAIL_SHARE))
+        is_heavy = len(rows) >= LEAST_PART and 2 * distance[rows].sum() > distance.sum()
+        return rows if is_heavy and np.ptp(self.level[rows]) else None
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        views: list[Likelihood] = [NumberLikelihood(self.values, self.level, weight)]
+        if (tail := self._tail()) is not None:
+            views.append(ClassLikelihood(np.isin(np.arange(len(self.level)), tail), weight))
+            views.append(NumberLikelihood(self.values, self.level, weight, tail))
+        return [views]
+
+
+class Amounts(Outcome):
+    """A spike at one value, usually 0: whether a row is off the spike, and if so, how much."""
+
+    def _is_off(self) -> np.ndarray:
+        return self.level != np.bincount(self.level).argmax()
+
+    def describe(self) -> str:
+        off = self._is_off()
+        return (
+            f"regression: amounts that are {self.values[off.argmin()]:g} in {1 - off.mean():.0%} of"
+            " the rows"
+        )
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        off = self._is_off()
+        whether: list[Likelihood] = [ClassLikelihood(off, weight)]
+        if off.sum() < LEAST_PART:
+            return [whether]
+        return [whether, [NumberLikelihood(self.values, self.level, weight, np.flatnonzero(off))]]
+
+
+@dataclass(frozen=True)
+class CensoredTimes(Outcome):
+    event: np.ndarray
+
+    def describe(self) -> str:
+        return f"survival: censored times, with an event in {self.event.mean():.0%} of the rows"
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        return [[HazardLikelihood(self.level, self.event, weight)]]
+
+
+def changes_slowly(outcome: Outcome) -> float:
+    """1 - (step between neighbouring rows) / (that between any two); 0 if it was merely sorted."""
+    level = outcome.level
+    steps = np.diff(level)
+    if outcome.is_label:
+        is_sorted = np.count_nonzero(steps) == level.max()
+        near, far = np.mean(steps != 0), 1 - np.square(np.bincount(level) / len(level)).sum()
+    else:
+        is_sorted = (steps >= 0).all() or (steps <= 0).all()
+        ranks = mid_ranks(level)
+        near, far = np.abs(np.diff(ranks)).mean(), 2 / np.sqrt(3) * ranks.std()
+    return 0.0 if is_sorted or not far else float(1 - near / far)

@@ -1,0 +1,88 @@
+"""Decides which kind of target y is."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from infoselect._checks import check_choice
+from infoselect._columns import Table, as_table, label_codes
+from infoselect._targets import outcomes
+from infoselect._targets.target import Target
+
+# Whole numbers with more values than this are counts or prices, not classes.
+MOST_AUTO_CLASSES = 20
+# One value in this share of the rows is a spike. Under it, ranks describe the ties well enough.
+SPIKE_SHARE = 0.25
+
+
+def target_table(y: Any) -> tuple[Table, bool]:
+    """y as a table, and whether it holds censored times: then the columns are event and time."""
+    if y is None:
+        raise ValueError("Selection requires y to be passed, but the target y is None.")
+    table = as_table(y, "y")
+    if isinstance(y, np.ndarray) and len(y.dtype.names or ()) == 2:
+        for at in np.argsort(~table.is_label, kind="stable").tolist():
+            event, time = table.source[at], table.source[1 - at]
+            if np.isin(event[event == event], (0, 1)).all() and not table.is_label[1 - at]:
+                names = [y.dtype.names[j] for j in (at, 1 - at)]
+                return Table([event, time], table.n_rows, np.zeros(2, bool), names, "y"), True
+    return table, False
+
+
+def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | None) -> Target:
+    check_choice("task", task, ("auto", "classification", "regression"))
+    columns = replace(table, is_label=np.zeros(table.n_columns, bool)).values()
+    names = table.names or [f"y{j}" for j in range(table.n_columns)]
+    called = ["y"] if len(columns) == 1 else [table.describe(j) for j in range(len(columns))]
+    for what, values in zip(called, columns, strict=True):
+        if (gaps := np.isnan(values)).any():
+            raise ValueError(
+                f"{what} is missing (NaN) in {gaps.sum()} of {len(gaps)} rows, first at row"
+                f" {table.row_number(gaps.argmax())}. Drop those rows, or give them a class of"
+                " their own."
+            )
+    if is_censored:
+        return Target((_censored(columns[0], columns[1], task),), names[1:], weight)
+    read = map(_outcome, called, columns, table.is_label, [task] * len(columns))
+    return Target(tuple(read), names, weight)
+
+
+def _outcome(what: str, values: np.ndarray, is_label: bool, task: str) -> outcomes.Outcome:
+    distinct, level = np.unique(values, return_inverse=True)
+    if len(distinct) == 1:
+        raise ValueError(
+            f"{what} has only one class or value, so there is nothing to predict. It needs at least"
+            " two."
+        )
+    if task == "regression" and is_label and len(distinct) > 2:
+        raise ValueError(
+            f"task='regression', but {what} holds text or categories. Convert it to numbers, or use"
+            " task='classification'."
+        )
+    if is_label or len(distinct) == 2 or task == "classification":
+        return outcomes.Classes(values, label_codes(level))
+    are_few = len(distinct) <= min(MOST_AUTO_CLASSES, len(values) // 2)
+    if task == "auto" and are_few and np.all(distinct == distinct.round()):
+        return outcomes.OrderedClasses(values, level)
+    counts = np.sort(np.bincount(level))
+    # A value that is merely the commonest of a few is no spike, and it takes rows to fit two parts.
+    if counts[-1] >= max(SPIKE_SHARE * len(values), 3 * counts[-2], outcomes.LEAST_PART):
+        return outcomes.Amounts(values, level)
+    return outcomes.Quantity(values, level)
+
+
+def _censored(event: np.ndarray, time: np.ndarray, task: str) -> outcomes.Outcome:
+    if task == "classification":
+        raise ValueError("task='classification', but y holds censored times. Use task='auto'.")
+    if time.min() < 0:
+        raise ValueError(
+            f"y has a negative time, {time.min():g}. Count times from the start of each row's"
+            " observation."
+        )
+    if event.sum() < 2:
+        raise ValueError(
+            f"y has {event.sum():.0f} events among its censored times, and needs at least 2. The"
+            " event field must be True where the event was seen."
+        )
+    return outcomes.CensoredTimes(time, np.unique(time, return_inverse=True)[1], event > 0)
