@@ -100,3 +100,15 @@ def test_a_worker_lost_in_mid_fit(client, X, y, monkeypatch):
     selector = PSSSelector(5).fit(da.from_array(X, (5000, 30)), y)
     assert lost[0] not in client.nthreads()
     assert selector.summary().equals(PSSSelector(5).fit(X, y).summary())
+
+
+@pytest.mark.parametrize("word", ["best", "relevant"])
+def test_words_weights_copies_and_several_targets(client, X, y, rng, word):
+    rows = np.arange(1200) % 1000
+    X, y, weight = X[rows, :12], np.c_[y, X[:, 5] + X[:, 12]][rows], rng.integers(4, size=1200)
+    remote, local = (
+        PSSSelector(word).fit(*data, sample_weight=weight)
+        for data in ((da.from_array(X, (500, 5)), da.from_array(y, 700)), (X, y))
+    )
+    assert remote.summary(True).equals(local.summary(True)) and remote.task_ == local.task_
+    assert {3, 5, 11} <= set(remote.order_)

@@ -46,12 +46,17 @@ def mixed(rng):
     return frame, y + rng.normal(size=2000) / 2
 
 
+def cannot_hold(selector):
+    why = "Only the weights' ratios count, and a repeated row counts once: a weight is no repeat."
+    return {f"check_sample_weight_equivalence_on_{kind}_data": why for kind in ("dense", "sparse")}
+
+
 def chosen(selector, X, y):
     return selector.fit(X, y).order_.tolist()
 
 
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:n_features_to_select")
-@parametrize_with_checks([PSSSelector(), PSSSelector(2)])
+@parametrize_with_checks([PSSSelector(), PSSSelector(2)], expected_failed_checks=cannot_hold)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -235,7 +240,7 @@ def test_bad_settings(X, y, keywords, message):
         (np.ones(2000), "only one class"),
         (np.arange(10), "2000 rows but y has 10"),
         (["a", "b"] * 999 + ["a", None], "missing.*row 1999"),
-        (np.eye(2000, 2), "2 columns"),
+        (np.eye(2000, 2) * [1, 0], "column 1 of y has only one class"),
     ],
 )
 def test_bad_targets(X, y, message):

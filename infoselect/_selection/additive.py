@@ -3,7 +3,7 @@
 Cells follow slopes badly, so the held-out fit takes this sum out first and leaves the rest to them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from infoselect._engine import splines
 from infoselect._engine.ranks import GAP, code_scores
 from infoselect._selection.blocks import Column
 from infoselect._selection.plan import FOLDS
+from infoselect._threads import lazy
 
 MOST_KNOTS = 16
 # Pulls every height towards 0 as if by this many rows, which also makes the system solvable.
@@ -29,6 +30,7 @@ class Basis:
     share: np.ndarray
     size: int
     bends: np.ndarray
+    n_knots: int
 
     @classmethod
     def of(cls, column: Column) -> "Basis":
@@ -38,12 +40,12 @@ class Basis:
         levels = np.flatnonzero(present[:GAP])
         knot, share = np.zeros(GAP + 1, np.uint8), np.zeros(GAP + 1, np.float32)
         if column.is_label or len(levels) < 3:
-            count = len(levels)
+            count, n_knots = len(levels), 0
             knot[levels] = np.arange(count)
             bends = (np.eye(count) - 1 / max(count, 1)) * (0.05 if count > 2 else 0)
         else:
             count = min(len(levels), MOST_KNOTS, max(3, round(0.8 * len(codes) ** (1 / 3))))
-            scores = code_scores()[levels]
+            scores, n_knots = code_scores()[levels], count
             # Knots stop short of the thin tails, where the end pieces carry on straight.
             low, high = max(scores[0], -2.5), min(scores[-1], 2.5)
             position = (scores - low) * ((count - 1) / max(high - low, 1e-3))
@@ -55,12 +57,23 @@ class Basis:
         size = count + 1 + int(present[GAP])
         penalty = np.zeros((size, size))
         penalty[:count, :count] = bends.T @ bends
-        return cls(knot.take(codes), share.take(codes), size, penalty)
+        return cls(knot.take(codes), share.take(codes), size, penalty, n_knots)
 
-    def products(self, other: "Basis", fold: np.ndarray) -> np.ndarray:
+    @lazy
+    def straightener(self) -> np.ndarray:
+        """Takes heights to those of their least-squares line. Flags are left as they are."""
+        matrix, k = np.eye(self.size), self.n_knots
+        if k:
+            upper = np.bincount(self.knot, self.share, k)[:k]
+            mass = np.bincount(self.knot, minlength=k)[:k] - upper + np.append(0, upper[:-1]) + 1e-6
+            line = np.vander(np.arange(k), 2)
+            matrix[:k, :k] = line @ np.linalg.solve((line.T * mass) @ line, line.T * mass)
+        return matrix
+
+    def products(self, other: "Basis", fold: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
         """Cross-products with another basis over the rows outside each fold."""
         sums = np.zeros((FOLDS, self.size - 1, other.size - 1, 4))
-        splines.add_products(self.knot, self.share, other.knot, other.share, fold, sums)
+        splines.add_products(self.knot, self.share, other.knot, other.share, fold, sums, weight)
         ones, a, b, ab = np.moveaxis(sums.sum(axis=0) - sums, -1, 0)
         products = np.zeros((FOLDS, self.size, other.size))
         products[:, :-1, :-1] += ones - a - b + ab
@@ -72,7 +85,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class AdditiveFit:
-    """Penalised least squares for centred `channels`, once without each fold.
+    """Penalised least squares for centred `channels` (kept times `weight`), without each fold.
 
     `whitener` is the inverse Cholesky factor of each fold's normal equations, stored as one band of
     rows per column, so that a new column costs a small solve and shares the rest.
@@ -80,27 +93,26 @@ class AdditiveFit:
 
     channels: np.ndarray
     fold: np.ndarray
+    weight: np.ndarray | None
     bases: tuple[Basis, ...]
     whitener: tuple[np.ndarray, ...]
     heights: np.ndarray
     unexplained: np.ndarray
 
     @classmethod
-    def empty(cls, channels: np.ndarray, fold: np.ndarray) -> "AdditiveFit":
-        squares = np.bincount(fold, np.square(channels, dtype=float).sum(axis=0), FOLDS)
+    def empty(
+        cls, channels: np.ndarray, fold: np.ndarray, weight: np.ndarray | None = None
+    ) -> "AdditiveFit":
+        weighted = channels if weight is None else channels * weight
+        squares = np.bincount(fold, (weighted * channels).sum(axis=0, dtype=float), FOLDS)
         heights = np.zeros((FOLDS, 0, len(channels)))
-        return cls(channels, fold, (), (), heights, squares.sum() - squares + 1e-9)
-
-    @property
-    def variance(self) -> float:
-        """The squared error per row with no columns."""
-        return float(np.vdot(self.channels, self.channels)) / len(self.fold)
+        return cls(weighted, fold, weight, (), (), heights, squares.sum() - squares + 1e-9)
 
     def extend(self, basis: Basis) -> "AdditiveFit":
         n_channels, n = self.channels.shape
         moments = np.zeros((FOLDS, basis.size, n_channels))
         splines.add_moments(basis.knot, basis.share, self.channels, self.fold, moments)
-        products = [old.products(basis, self.fold) for old in (*self.bases, basis)]
+        products = [old.products(basis, self.fold, self.weight) for old in (*self.bases, basis)]
         own = products[-1] + RIDGE * np.eye(basis.size)
         cross = np.concatenate(products, axis=1)[:, : -basis.size]
         overlap = np.zeros_like(cross)
@@ -126,13 +138,19 @@ class AdditiveFit:
             [self.heights - overlap @ solutions[best], solutions[best]], axis=1
         )
         bases, whitener = (*self.bases, basis), (*self.whitener, band)
-        return AdditiveFit(self.channels, self.fold, bases, whitener, heights, left[best])
+        return replace(
+            self, bases=bases, whitener=whitener, heights=heights, unexplained=left[best]
+        )
 
-    def predict(self) -> np.ndarray:
-        """Each row's value from the fit that left its fold out, as (channels, rows)."""
+    def predict(self, straight: bool = False) -> np.ndarray:
+        """Each row's value from the fit that left its fold out, as (channels, rows).
+
+        With `straight`, each curve gives way to the line that follows it best.
+        """
         fitted, start = np.zeros_like(self.channels), 0
         for basis in self.bases:
-            heights = self.heights[:, start : start + basis.size].astype(np.float32)
+            heights = self.heights[:, start : start + basis.size]
+            heights = (basis.straightener @ heights if straight else heights).astype(np.float32)
             splines.add_curve(basis.knot, basis.share, heights, self.fold, fitted)
             start += basis.size
         return fitted

@@ -9,15 +9,21 @@ import numpy as np
 
 from infoselect._columns import Table
 from infoselect._engine import ranks, trends
+from infoselect._engine.fingerprints import order_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
+from infoselect._selection.association import Probe
 from infoselect._selection.plan import FOLDS, Plan
+from infoselect._selection.survey import TREND_BINS, Sorted, Survey
 from infoselect._threads import Threads
 
-# A label with more values than this is ranked by its out-of-fold mean of the target...
+# A label with more values than this is replaced by what its value says of the target in the other
+# folds...
 MOST_LEVELS = 32
 # ...which is pulled towards the overall mean as if by this many rows.
 PRIOR_ROWS = 5
+# Channels that can stand out for such a label. The additive fit holds a label's values in a byte.
+MOST_STANDOUTS = 126
 # Values in a block: enough to hide the cost of a call, few enough to share out among threads.
 BLOCK_VALUES = 1 << 17
 # Columns in a block at least, so that reading a row-major matrix uses most of each cache line.
@@ -26,7 +32,6 @@ BLOCK_COLUMNS = 4
 BLOCKS_PER_TASK = 8
 # Rows on which serial dependence is judged.
 SERIAL_ROWS = 256
-TREND_BINS = 8
 
 
 @dataclass(frozen=True)
@@ -36,40 +41,71 @@ class Column:
     codes: np.ndarray
     is_label: bool
 
+    def take(self, rows: slice | np.ndarray) -> "Column":
+        return Column(self.codes[rows], self.is_label)
+
 
 class Block:
     """Some neighbouring columns. Each question takes positions in it, and answers for each."""
 
-    def __init__(self, table: Table, plan: Plan) -> None:
-        values, self.is_label = _as_numbers(table, plan)
-        self.n_gaps = np.isnan(values).sum(axis=1)
-        self.inertia = _inertia(values, plan)
+    def __init__(self, table: Table, survey: Survey) -> None:
+        plan, values = survey.plan, table.values()
+        self.n_gaps, self.is_label = np.isnan(values).sum(axis=1), table.is_label.copy()
         orders = ranks.sort_columns(values, plan.shuffle)
-        self.varies = np.count_nonzero(orders < ranks.TIED, axis=1) > 1
+        nats, evidence = survey.weigh(Sorted.of(orders, self.is_label), FOLDS)
+        fingerprint, varies = order_hashes(orders), (orders[:, 1:] < ranks.TIED).any(axis=1)
+        for j in np.flatnonzero(self.is_label & (values.max(axis=1) >= MOST_LEVELS)):
+            values[j], self.is_label[j] = _seen_elsewhere(values[j].astype(np.int64), plan)
+            orders[j] = ranks.sort_columns(values[j : j + 1], plan.shuffle)[0]
         self._edges = trends.even_cuts(orders, TREND_BINS)
-        # The orders of all the rows, and of the sample if that is fewer, by their number of rows.
-        self._kept: dict[int, Any] = {}
-        self._kept[plan.n_rows] = SparseOrders(orders) if table.is_sparse else orders
-        if plan.n_sample < plan.n_rows and not table.is_sparse:
-            self._kept[plan.n_sample] = ranks.first_rows(orders, plan.n_sample)
+        self._orders = SparseOrders(orders) if table.is_sparse else orders
+        self._sample = plan.sample
+        is_sampled = len(plan.sample) < plan.n_rows and not table.is_sparse
+        self._sampled = ranks.some_rows(orders, plan.sample) if is_sampled else None
+
+        everyone = np.arange(len(orders))
+        by_units = self._unit_evidence(everyone, [scale.probe for scale in survey.scales])
+        fields = {
+            "varies": varies,
+            "n_values": np.count_nonzero(orders < ranks.TIED, axis=1),
+            "fingerprint": fingerprint,
+            "inertia": _inertia(values, plan),
+            "nats": nats,
+            "evidence": np.minimum(evidence, by_units),
+        }
+        self._facts = np.empty(len(orders), [(k, a.dtype, a.shape[1:]) for k, a in fields.items()])
+        for name, field in fields.items():
+            self._facts[name] = field
 
     def __sizeof__(self) -> int:
-        return sum(orders.nbytes for orders in self._kept.values())
+        return self._orders.nbytes + (0 if self._sampled is None else self._sampled.nbytes)
 
-    def _orders(self, which: np.ndarray, n_rows: int | None = None) -> np.ndarray:
-        """The orders of the first `n_rows` rows; by default, of all."""
-        n_rows = n_rows or max(self._kept)
-        kept = self._kept[min(size for size in self._kept if size >= n_rows)]
-        is_whole = isinstance(kept, np.ndarray) and len(which) == len(kept)
-        orders = np.require(kept, None, ["C", "W"]) if is_whole else kept[which]
-        return orders if orders.shape[1] == n_rows else ranks.first_rows(orders, n_rows)
+    def _whole(self, which: np.ndarray) -> np.ndarray:
+        return _pick(self._orders, which)
 
     def facts(self, which: np.ndarray) -> np.ndarray:
-        return np.column_stack([self.varies, self.inertia])[which]
+        """A record for each column. "nats" and "evidence" are as `Survey.weigh` gives them."""
+        return self._facts[which]
+
+    def evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray:
+        """-log p against each probe, as (columns, probes, 1 + folds)."""
+        own = Sorted.of(self._whole(which), self.is_label[which])
+        by_rows = [p.evidence(p.contrasts(own.orders, own.edges, FOLDS)) for p in probes]
+        return np.minimum(np.stack(by_rows, axis=1), self._unit_evidence(which, probes))
+
+    def _unit_evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray | float:
+        if probes[0].part.unit is None:
+            return np.inf
+        columns = self.columns(which)
+        return np.array([[p.unit_evidence(c.codes, c.is_label) for p in probes] for c in columns])
 
     def information(self, which: np.ndarray, partitions: Sequence[Partition]) -> np.ndarray:
-        """I(column; label | cell), as (columns, partitions)."""
-        orders = self._orders(which, len(partitions[0].group))
+        """I(column; label | cell) on the first rows of the sample, as (columns, partitions)."""
+        rows = self._sample[: len(partitions[0].group)]
+        if self._sampled is None:
+            orders = ranks.some_rows(self._whole(which), rows)
+        else:
+            orders = ranks.some_rows(_pick(self._sampled, which), np.arange(len(rows)))
         return np.column_stack([partition.information(orders) for partition in partitions])
 
     def bin_edges(self, which: np.ndarray) -> np.ndarray:
@@ -77,42 +113,56 @@ class Block:
 
     def binned_sums(self, which: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Sums of each residual along each column, as (columns, residuals, bins)."""
-        orders, residuals = self._orders(which), np.require(residuals, None, ["C", "W"])
+        orders, residuals = self._whole(which), np.require(residuals, None, ["C", "W"])
         edges = self._edges[which]
         return np.stack([trends.binned_sums(orders, one, edges) for one in residuals], axis=1)
 
     def unit_trends(self, which: np.ndarray, residuals: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        orders, residuals = self._orders(which), np.require(residuals, None, ["C", "W"])
+        orders, residuals = self._whole(which), np.require(residuals, None, ["C", "W"])
         unit, n_units = np.require(unit, None, ["C", "W"]), int(unit.max()) + 1
         return np.max([trends.unit_trends(orders, r, unit, n_units) for r in residuals], axis=0)
 
-    def halves(self, which: np.ndarray, n_rows: int) -> np.ndarray:
-        return trends.pack_bits(trends.upper_halves(self._orders(which), n_rows))
+    def halves(self, which: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        upper = trends.upper_halves(self._whole(which), int(rows[-1]) + 1)
+        return trends.pack_bits(upper if upper.shape[1] == len(rows) else upper[:, rows])
+
+    def sample_codes(self, which: np.ndarray) -> np.ndarray:
+        """Rank codes on the plan's sample, as (columns, rows)."""
+        return np.array([self.columns(j)[0].codes[self._sample] for j in which[:, None]])
 
     def columns(self, which: np.ndarray) -> np.ndarray:
         found = np.empty(len(which), object)
-        for at, (j, order) in enumerate(zip(which, self._orders(which), strict=True)):
+        for at, (j, order) in enumerate(zip(which, self._whole(which), strict=True)):
             found[at] = Column(ranks.rank_codes(order, self.n_gaps[j]), bool(self.is_label[j]))
         return found
 
 
-def _as_numbers(table: Table, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """The values to sort by, and which columns remain labels."""
-    values, is_label = table.values(), table.is_label.copy()
-    for j in np.flatnonzero(is_label):
-        if values[j].max() >= MOST_LEVELS:
-            values[j], is_label[j] = _mean_elsewhere(values[j].astype(np.int64), plan), False
-    return values, is_label
+def _pick(orders: Any, which: np.ndarray) -> np.ndarray:
+    is_whole = isinstance(orders, np.ndarray) and len(which) == len(orders)
+    return np.require(orders, None, ["C", "W"]) if is_whole else orders[which]
 
 
-def _mean_elsewhere(label: np.ndarray, plan: Plan) -> np.ndarray:
-    """The target's mean rank for each row's label, in the other folds. An ID comes out constant."""
-    place = plan.shuffle.place
+def _seen_elsewhere(label: np.ndarray, plan: Plan) -> tuple[np.ndarray, bool]:
+    """What each row's label says of the target in the other folds, and whether that is a label.
+
+    It is a mean, or with several channels, the one that stands out most. An ID comes out constant.
+    """
+    place, profile = plan.shuffle.place, plan.target.profile
     key, size = label * FOLDS + plan.fold[place], (int(label.max()) + 1) * FOLDS
-    sums = np.bincount(key, plan.target.mid_ranks()[place] - 0.5, size).reshape(-1, FOLDS)
-    counts = np.bincount(key, minlength=size).reshape(-1, FOLDS)
-    other_rows = counts.sum(axis=1, keepdims=True) - counts
-    return ((sums.sum(axis=1, keepdims=True) - sums) / (other_rows + PRIOR_ROWS)).ravel()[key]
+    weight = np.ones(len(key)) if plan.target.weight is None else plan.target.weight[place]
+
+    def elsewhere(values: np.ndarray) -> np.ndarray:
+        sums = np.bincount(key, values * weight / weight.mean(), size).reshape(-1, FOLDS)
+        return (sums.sum(axis=1, keepdims=True) - sums).ravel()
+
+    if len(profile) == 1:
+        return (elsewhere(profile[0, place]) / (elsewhere(np.ones(1)) + PRIOR_ROWS))[key], False
+    strongest, best = np.zeros((2, size))
+    for c, channel in enumerate(profile[:MOST_STANDOUTS]):
+        sums = elsewhere(channel[place] / channel.std())
+        best = np.where(np.abs(sums) > strongest + 1e-9, 2 * c + 1 + (sums > 0), best)
+        strongest = np.maximum(strongest, np.abs(sums))
+    return best[key], True
 
 
 def _inertia(values: np.ndarray, plan: Plan) -> np.ndarray:
@@ -151,12 +201,12 @@ def by_block(columns: np.ndarray, edges: np.ndarray) -> list[tuple[int, np.ndarr
 class LocalHolder:
     """Blocks in this process's memory, questioned from threads."""
 
-    def __init__(self, table: Table, plan: Plan, threads: Threads) -> None:
+    def __init__(self, table: Table, survey: Survey, threads: Threads) -> None:
         self.n_columns = table.n_columns
         self._threads = threads
         self._edges = block_edges(table.n_rows, table.n_columns)
         self._blocks = threads.map(
-            lambda b: Block(table.part(self._edges[b], self._edges[b + 1]), plan),
+            lambda b: Block(table.part(self._edges[b], self._edges[b + 1]), survey),
             range(len(self._edges) - 1),
         )
 

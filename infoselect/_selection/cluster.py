@@ -1,6 +1,6 @@
 """Dask input: blocks of columns are built on the workers and stay there."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table, as_table
+from infoselect._repeats import scan_in_memory
 from infoselect._selection.blocks import Block, by_block
-from infoselect._selection.plan import Plan
+from infoselect._selection.survey import Survey
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
 # is still cut into LEAST_BLOCKS, so that every worker has some.
@@ -50,9 +51,13 @@ def as_any_table(X: Any) -> Table:
     return Table(X, int(X.shape[0]), np.zeros(X.shape[1], bool))
 
 
-def _on_worker(function: Callable[..., Any], data: Any, shell: Table, shared: Any) -> Any:
+def _on_worker(
+    function: Callable[..., Any], data: Any, shell: Table, rows: np.ndarray | None, shared: Any
+) -> Any:
     table = as_table(data)
     table = replace(table, is_label=table.is_label | shell.is_label, first=shell.first)
+    if rows is not None:
+        table = table.take(rows)
     return function(table, shared)
 
 
@@ -70,12 +75,13 @@ def lazy_blocks(
         parts = [X[list(X.columns[s])].repartition(npartitions=1).to_delayed()[0] for s in spans]
     else:
         parts = list(X.rechunk((-1, width)).to_delayed().ravel())
-    once = _opaque(shared)
+    rows, once = _opaque(table.rows), _opaque(shared)
     return edges, [
         dask.delayed(_on_worker)(
             function,
             part,
             _opaque(Table(None, table.n_rows, table.is_label[s], first=s.start)),
+            rows,
             once,
         )
         for part, s in zip(parts, spans, strict=True)
@@ -87,6 +93,15 @@ def _opaque(value: Any) -> Any:
     import dask
 
     return dask.delayed(value, traverse=False)
+
+
+def scan(table: Table, function: Callable[[Table, Any], Any], shared: Any) -> Iterable[Any]:
+    """`function(block, shared)` for each block of any table, in memory or not."""
+    if not is_dask(table.source):
+        return scan_in_memory(table, function, shared)
+    import dask
+
+    return dask.compute(*lazy_blocks(table, function, shared)[1])
 
 
 def gather(tasks: list[Any]) -> np.ndarray:
@@ -102,11 +117,11 @@ def _answer(block: Block, which: np.ndarray, request: tuple[Any, ...]) -> np.nda
 class ClusterHolder:
     """Blocks persisted on Dask's workers. If a worker is lost, Dask builds its blocks again."""
 
-    def __init__(self, table: Table, plan: Plan) -> None:
+    def __init__(self, table: Table, survey: Survey) -> None:
         import dask
 
         self.n_columns = table.n_columns
-        self._edges, blocks = lazy_blocks(table, Block, plan)
+        self._edges, blocks = lazy_blocks(table, Block, survey)
         self._blocks = dask.persist(*blocks)
 
     def ask(

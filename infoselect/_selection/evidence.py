@@ -8,7 +8,8 @@ A step passes in one of two ways, each with half of the level:
   second condition keeps out noisy copies, which are associated but improve nothing. The first
   step has nothing to copy, so there any improvement will do.
 
-Groups and blocks of time enter as their sums, so that each counts as one observation.
+Groups and blocks of time enter as their sums, so that each counts as one observation. A target with
+several likelihoods has a test for each and one for their sum, which share the level.
 """
 
 from collections.abc import Sequence
@@ -17,96 +18,106 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import GAP, code_scores
+from infoselect._selection.association import mean_above_zero, shape_products, unit_sums
 from infoselect._selection.blocks import Column
-from infoselect._selection.judge import Fit
-from infoselect._selection.plan import Plan
+from infoselect._selection.judge import Fit, PartFit
+from infoselect._selection.plan import Part, Plan
+from infoselect._targets import EVERY_ROW, Rows
 
 BINS = 8
-# Units share a class when they account for this much of its variance.
-SHARED_CLASS = 0.8
-# The fits' own approximations can produce a gain of this share of the loss with no columns.
-LEAST_GAIN = 5e-4
+# The fits' own approximations can produce a gain of this many nats per row of a balanced target.
+LEAST_GAIN = 2.5e-4
 # Below this p-value, the second way of passing is not worth computing.
 SETTLED = 1e-9
+# The sizes of a set overlap, and count as this many tests. The stopping benchmark checks the level.
+LOOKS = 3
 
 
 def step_p_value(before: Fit, after: Fit, plan: Plan, n_candidates: float) -> float:
     new = after.columns[len(before.columns) :]
-    # A pair, or a class that a whole unit shares, makes the units' sums nearly two-valued. A few of
-    # those have far heavier tails than Student's law.
-    cautious = plan.unit is not None and (len(new) == 2 or _units_share_a_class(plan))
-    scale = before.additive.variance if plan.target.is_class else 0.5
-    gain = before.loss - after.loss - np.float32(LEAST_GAIN * scale)
-    improves = _mean_above_zero(gain, plan.unit, cautious)
+    pairs = list(zip(plan.parts, before.parts, after.parts, strict=True))
+    gains = [row_gains(part, old.loss, fit.loss, LEAST_GAIN) for part, old, fit in pairs]
+    n_tests = len(gains) + (len(gains) > 1)
+    p_values = [
+        _part_p_value(part, old, new, gain, n_tests * n_candidates, bool(before.columns))
+        for (part, old, _), gain in zip(pairs, gains, strict=True)
+    ]
+    if len(gains) > 1:
+        p_values.append(n_tests * n_candidates * gain_p_value(gains, plan, is_pair=len(new) == 2))
+    return min(1.0, *p_values)
+
+
+def row_gains(part: Part, before: np.ndarray, after: np.ndarray, least: float) -> np.ndarray:
+    """Each row's weighted fall in loss, less `least` nats for each row that tells something."""
+    law = part.likelihood
+    return law.weigh(before - after - np.float32(least * law.richness))
+
+
+def set_p_value(gains: Sequence[np.ndarray], plan: Plan, rows: Rows) -> float:
+    """For one size of a set, allowing for its being the best size.
+
+    Useless columns whose best mix has the z-score z seem to gain z^2 / 2 nats in all, with the
+    spread z. The gain must stand out from that spread, and also from the one that the rows show,
+    which alone is valid if they come in units.
+    """
+    total = max(0.0, sum(float(gain.sum(dtype=float)) for gain in gains))
+    improves = gain_p_value(gains, plan, rows) * (1 if plan.unit is None else LOOKS)
+    return min(1.0, max(LOOKS * float(special.ndtr(-np.sqrt(total / 2))), improves))
+
+
+def gain_p_value(
+    gains: Sequence[np.ndarray], plan: Plan, rows: Rows = EVERY_ROW, is_pair: bool = False
+) -> float:
+    """For the sum of the parts' gains on `rows`, which must be all of them if there are units."""
+    parts = plan.parts
+    total = np.sum([p.spread(g, plan.n_rows) for p, g in zip(parts, gains, strict=True)], axis=0)
+    cautious = plan.unit is not None and (is_pair or any(p.units_share_a_class for p in parts))
+    return float(mean_above_zero(unit_sums(total[rows], plan.unit), cautious))
+
+
+def _part_p_value(
+    part: Part,
+    before: PartFit,
+    new: Sequence[Column],
+    gain: np.ndarray,
+    n_tests: float,
+    could_be_copy: bool,
+) -> float:
+    cautious = part.unit is not None and (len(new) == 2 or part.units_share_a_class)
+    improves = float(mean_above_zero(unit_sums(gain, part.unit), cautious))
     if improves > 0.5:
         return 1.0
-    if 2 * n_candidates * improves < SETTLED:
-        return 2 * n_candidates * improves
-    associated = _association(new, before.residual, plan, cautious)
-    could_be_copy = len(before.columns) > 0
-    second_way = max(2 * n_candidates * associated, improves if could_be_copy else 0.0)
-    return min(1.0, 2 * n_candidates * improves, second_way)
+    # A rare event that happens not to occur somewhere gives many tiny gains with no spread, which
+    # fools the t-test. But a useless fit gains G nats in all with a chance of at most exp(-G).
+    improves = max(improves, np.exp(-gain.sum(dtype=float)))
+    if 2 * n_tests * improves < SETTLED:
+        return 2 * n_tests * improves
+    new = [column.take(part.likelihood.rows) for column in new]
+    associated = _association(new, before.residual, part, cautious)
+    second_way = max(2 * n_tests * associated, improves if could_be_copy else 0.0)
+    return min(2 * n_tests * improves, second_way)
 
 
-def _units_share_a_class(plan: Plan) -> bool:
-    if plan.unit is None or not plan.target.is_class:
-        return False
-    flag = plan.target.level == 0
-    means = np.bincount(plan.unit, flag) / np.bincount(plan.unit)
-    return bool(means[plan.unit].var() > SHARED_CLASS * flag.var())
-
-
-def _mean_above_zero(values: np.ndarray, unit: np.ndarray | None, cautious: bool) -> float:
-    """A one-sided t-test or, if `cautious`, the normal tail of flipping signs at random."""
-    sums = values if unit is None else np.bincount(unit, values)
-    if cautious:
-        return float(special.ndtr(-sums.sum() / max(np.linalg.norm(sums), 1e-30)))
-    mean, error = float(sums.mean(dtype=float)), float(sums.std(ddof=1)) / np.sqrt(len(sums))
-    return float(special.stdtr(len(sums) - 1, -mean / max(error, 1e-30)))
-
-
-def _association(new: Sequence[Column], residuals: np.ndarray, plan: Plan, cautious: bool) -> float:
+def _association(new: Sequence[Column], residuals: np.ndarray, part: Part, cautious: bool) -> float:
     """Score tests of a few shapes against each residual, with Bonferroni's correction."""
-    scores = [code_scores()[column.codes] for column in new]
+    law = part.likelihood
+    scores = np.array([code_scores()[column.codes] for column in new])
     if len(new) == 2:
-        shapes = [np.sign(scores[0] - scores[0].mean()) * np.sign(scores[1] - scores[1].mean())]
+        shapes = np.sign(scores - law.mean(scores)).prod(axis=0, keepdims=True)
     else:
-        shapes = [scores[0], np.abs(scores[0])]
-    shapes = [shape - shape.mean() for shape in shapes]
+        shapes = np.vstack([scores, np.abs(scores)])
+    residuals = law.weigh(residuals - law.mean(residuals))
     p_values = []
-    for residual in residuals:
-        residual = residual - residual.mean()
-        for shape in shapes:
-            one, other = (
-                _innovations([shape, residual], plan) if plan.in_time else (shape, residual)
-            )
-            p_values.append(_shape_test(one, other, plan.unit, cautious))
-        if plan.unit is None and len(new) == 1:
-            p_values.append(_bin_test(new[0], residual))
-    return min(p_values) * len(p_values)
-
-
-def _innovations(series: list[np.ndarray], plan: Plan) -> list[np.ndarray]:
-    """Take from each series the share of its last value that predicts the slower series.
-
-    Unrelated slow series drift together by chance, but their steps do not.
-    """
-    last = plan.shuffle.place[np.maximum(plan.shuffle.rows.astype(np.int64) - 1, 0)]
-    share = max(float(one @ one[last]) / max(float(one @ one), 1e-30) for one in series)
-    return [one - share * one[last] for one in series]
-
-
-def _shape_test(
-    shape: np.ndarray, residual: np.ndarray, unit: np.ndarray | None, cautious: bool
-) -> float:
-    """The t-test fails for rare events and the normal one for uneven spread, so both must agree."""
-    products = shape * residual
-    total = float(products.sum(dtype=float))
-    spread = np.sqrt(float(shape @ shape) * float(residual @ residual) / len(shape))
-    if spread == 0:
-        return 1.0
-    robust = _mean_above_zero(products if total > 0 else -products, unit, cautious)
-    return 2 * max(robust, float(special.ndtr(-abs(total) / spread)))
+    for products, spreads in shape_products(shapes, residuals, part):
+        # The t-test fails for rare events and the normal one for uneven spread, so both must agree.
+        totals = products.sum(axis=1, dtype=float)
+        robust = mean_above_zero(
+            unit_sums(products, part.unit) * np.sign(totals)[:, None], cautious
+        )
+        p_values += list(2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (spreads + 1e-30))))
+    if part.unit is None and len(new) == 1:
+        p_values += [_bin_test(new[0], residual) for residual in residuals]
+    return float(min(p_values) * len(p_values))
 
 
 def _bin_test(column: Column, residual: np.ndarray) -> float:

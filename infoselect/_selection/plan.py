@@ -4,13 +4,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
-from infoselect._selection.target import Target
+from infoselect._targets import Likelihood, Target, enriched_sample
+from infoselect._threads import lazy
 
 FOLDS = 5
 # Cells are grown, and all candidates are raced, on this many rows. Trends and the held-out fit,
 # which find the weak effects, use every row.
 SAMPLE_ROWS = 16_384
+# Units share a class when they account for this much of its variance.
+SHARED_CLASS = 0.8
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the target's likelihoods, with the folds and units of the rows that it covers.
+
+    If the rows follow each other in time, `previous` is the one before each.
+    """
+
+    likelihood: Likelihood
+    fold: np.ndarray
+    unit: np.ndarray | None
+    previous: np.ndarray | None
+
+    @lazy
+    def units_share_a_class(self) -> bool:
+        flag = self.likelihood.strata == 0
+        if self.unit is None or flag.all():
+            return False
+        means = np.bincount(self.unit, flag) / np.bincount(self.unit)
+        return bool(means[self.unit].var() > SHARED_CLASS * flag.var())
+
+    def spread(self, values: np.ndarray, n_rows: int) -> np.ndarray:
+        """Values of this part's rows among all the rows, with 0 for the others."""
+        if values.shape[-1] == n_rows:
+            return values
+        whole = np.zeros((*values.shape[:-1], n_rows), values.dtype)
+        whole[..., self.likelihood.rows] = values
+        return whole
 
 
 @dataclass(frozen=True)
@@ -19,32 +52,52 @@ class Plan:
 
     shuffle: Shuffle
     target: Target
-    fold: np.ndarray
     unit: np.ndarray | None
     in_time: bool
     seed: int
 
     @classmethod
     def draw(cls, target: Target, unit: np.ndarray | None, in_time: bool, seed: int) -> "Plan":
-        rng = np.random.default_rng([seed, 0])
-        shuffle = Shuffle(rng.permutation(len(target.level)))
-        target = target.take(shuffle.rows)
-        if unit is None:
-            # Dealing the rows out in the target's order gives every fold the same mix.
-            deal = np.empty(len(target.level), np.int64)
-            deal[np.argsort(target.level, kind="stable")] = np.arange(len(deal))
-        else:
-            unit = unit[shuffle.rows].astype(np.uint32)
-            deal = rng.permutation(int(unit.max()) + 1)[unit]
-        return cls(shuffle, target, (deal % FOLDS).astype(np.uint8), unit, in_time, seed)
+        shuffle = Shuffle(np.random.default_rng([seed, 0]).permutation(target.n_rows))
+        unit = None if unit is None else unit[shuffle.rows].astype(np.uint32)
+        return cls(shuffle, target.take(shuffle.rows), unit, in_time, seed)
 
     @property
     def n_rows(self) -> int:
-        return len(self.fold)
+        return self.target.n_rows
 
-    @property
-    def n_sample(self) -> int:
-        return min(self.n_rows, SAMPLE_ROWS)
+    @lazy
+    def fold(self) -> np.ndarray:
+        if self.unit is None:
+            # Dealing the rows out in the target's order gives every fold the same mix.
+            level, deal = self.target.level, np.empty(self.n_rows, np.int64)
+            level = level.astype(np.min_scalar_type(level.max()))  # Short integers sort by radix.
+            deal[np.argsort(level, kind="stable")] = np.arange(self.n_rows)
+        else:
+            deal = self.rng(4).permutation(int(self.unit.max()) + 1)[self.unit]
+        return (deal % FOLDS).astype(np.uint8)
+
+    @lazy
+    def parts(self) -> list[Part]:
+        return [self._part(likelihood) for likelihood in self.target.likelihoods]
+
+    def _part(self, likelihood: Likelihood) -> Part:
+        rows, unit, previous = likelihood.rows, None, None
+        if self.unit is not None:
+            unit = np.unique(self.unit[rows], return_inverse=True)[1]
+        if self.in_time:
+            in_time = np.argsort(self.shuffle.rows[rows])
+            previous = np.empty_like(in_time)
+            previous[in_time] = np.append(in_time[0], in_time[:-1])
+        return Part(likelihood, self.fold[rows], unit, previous)
+
+    @lazy
+    def sample(self) -> np.ndarray:
+        """The rows, by rising number, on which the screen grows cells."""
+        if self.n_rows <= SAMPLE_ROWS:
+            return np.arange(self.n_rows)
+        strata = [part.spread(part.likelihood.strata, self.n_rows) for part in self.parts]
+        return enriched_sample(joint_labels(strata[:4]), SAMPLE_ROWS)
 
     def rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])

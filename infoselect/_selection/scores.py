@@ -1,61 +1,51 @@
 """The mutual information of each single column with the target."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from infoselect._checks import Seed
-from infoselect._columns import Table
-from infoselect._engine.counts import label_information, shannon_entropy
-from infoselect._engine.ranks import TIED, Shuffle, sort_columns
-from infoselect._engine.spacings import Partition
-from infoselect._measures.inputs import LEAST_ROWS, nats_per_unit
+from infoselect._columns import Table, label_codes
+from infoselect._engine.ranks import sort_columns
+from infoselect._measures.inputs import nats_per_unit
 from infoselect._selection import cluster
 from infoselect._selection.blocks import block_edges
-from infoselect._selection.target import Target, as_target
+from infoselect._selection.inputs import as_problem
+from infoselect._selection.plan import Plan
+from infoselect._selection.survey import Sorted, Survey
+from infoselect._targets import Target
 from infoselect.estimators import Adaptive
 from infoselect.estimators._base import Estimator, Run, Sample
 from infoselect.estimators._running import Method, as_estimator, running
 
-# Scores are estimates as well as a ranking, so windows are narrower and slices finer than in the
-# search: rows^SLICE_POWER slices of a numeric target.
-REACH, SLICE_POWER = 0.4, 0.42
+
+def _score_block(table: Table, survey: Survey) -> np.ndarray:
+    columns = Sorted.of(sort_columns(table.values(), survey.plan.shuffle), table.is_label)
+    return survey.plan.target.total(survey.weigh(columns, 0)[0].T)
 
 
-@dataclass(frozen=True)
-class _Scoring:
-    shuffle: Shuffle
-    label: np.ndarray
-    partition: Partition
-    ceiling: float
-    seed: int
-
-
-def _score_block(table: Table, scoring: _Scoring) -> np.ndarray:
-    values = table.values()
-    orders = sort_columns(values, scoring.shuffle)
-    scores = scoring.partition.information(orders)
-    n_values = np.count_nonzero(orders < TIED, axis=1)
-    for j in np.flatnonzero(table.is_label & (n_values > 1)):
-        rng, none = np.random.default_rng(scoring.seed), np.zeros(table.n_rows, np.int64)
-        scores[j] = label_information(values[j].astype(np.int64), scoring.label, none, rng)
-    return np.where(n_values > 1, scores.clip(0, scoring.ceiling), 0.0)
+def refuse_dask(estimator: Estimator, X: Any) -> None:
+    if cluster.is_dask(X) and not isinstance(estimator, Adaptive):
+        raise ValueError(
+            f"method={estimator!r} needs the table in memory. Use method='adaptive' with Dask"
+            " input, or call .compute() on X."
+        )
 
 
 class JointInformation:
     """I(chosen + candidate; target) as an estimator gives it: the paper's own greedy criterion."""
 
     def __init__(self, estimator: Estimator, table: Table, target: Target, run: Run) -> None:
-        if cluster.is_dask(table.source):
+        if target.is_censored or target.weight is not None:
             raise ValueError(
-                f"method={estimator!r} needs the table in memory. Use method='adaptive' with Dask"
-                " input, or call .compute() on X."
+                f"method={estimator!r} takes neither weights nor censored times. Use"
+                " method='adaptive'."
             )
         self._estimator, self._table, self._run = estimator, table, run
-        values = target.level.astype(float) if target.is_class else target.values
-        self._target = Sample(values[None], np.array([target.is_class]), ["y"])
+        values = [label_codes(o.level) if o.is_label else o.values for o in target.outcomes]
+        is_label = np.array([outcome.is_label for outcome in target.outcomes])
+        self._target = Sample(np.array(values, float), is_label, ["y"] * len(values))
 
     def __call__(self, chosen: Sequence[int], candidates: np.ndarray) -> np.ndarray:
         none = self._target.pick([])
@@ -75,6 +65,7 @@ def mutual_info_scores(
     X: Any,
     y: Any,
     *,
+    sample_weight: Any = None,
     task: str = "auto",
     categorical_features: Any = "from_dtype",
     method: Method = "adaptive",
@@ -92,8 +83,8 @@ def mutual_info_scores(
     ----------
     X : array, DataFrame, sparse matrix or Dask collection of shape (rows, columns)
         Columns of any kind. A gap is one more value.
-    y : array or series of shape (rows,)
-        Classes or numbers, without gaps.
+    y, sample_weight
+        As for `PSSSelector.fit`. With several targets, a column's scores for them are added.
     task, categorical_features
         As for `PSSSelector`.
     method, base, n_jobs, random_state
@@ -113,29 +104,19 @@ def mutual_info_scores(
     array([2, 3])
     """
     estimator, unit = as_estimator(method), nats_per_unit(base)
-    table = with_categories(cluster.as_any_table(X), categorical_features)
-    target = as_target(cluster.in_memory(y), task, table, LEAST_ROWS)
-    n = table.n_rows
+    refuse_dask(estimator, X)
+    problem = as_problem(X, y, sample_weight, task, categorical_features)
+    table = problem.table
     with running(estimator, n_jobs, random_state) as run:
         if not isinstance(estimator, Adaptive):
-            joint = JointInformation(estimator, table, target, run)
+            joint = JointInformation(estimator, table, problem.target, run)
             return joint([], np.arange(table.n_columns)) / unit
-        shuffle = Shuffle(np.random.default_rng(run.seed).permutation(n))
-        label = target.slices(round(n**SLICE_POWER))
-        partition = Partition.build(np.zeros(n, np.uint32), label[shuffle.rows], REACH)
-        scoring = _Scoring(shuffle, label, partition, shannon_entropy(label), run.seed)
+        survey = Survey(Plan.draw(problem.target, None, False, run.seed))
         if cluster.is_dask(X):
-            return cluster.gather(cluster.lazy_blocks(table, _score_block, scoring)[1]) / unit
-        edges = block_edges(n, table.n_columns)
+            return cluster.gather(cluster.lazy_blocks(table, _score_block, survey)[1]) / unit
+        edges = block_edges(table.n_rows, table.n_columns)
         scores = run.threads.map(
-            lambda b: _score_block(table.part(edges[b], edges[b + 1]), scoring),
+            lambda b: _score_block(table.part(edges[b], edges[b + 1]), survey),
             range(len(edges) - 1),
         )
     return np.concatenate(scores) / unit
-
-
-def with_categories(table: Table, categorical_features: Any) -> Table:
-    from_dtype = isinstance(categorical_features, str) and categorical_features == "from_dtype"
-    if from_dtype or categorical_features is None:
-        return table
-    return table.with_labels(categorical_features, "categorical_features")

@@ -7,7 +7,9 @@ import numpy as np
 
 from infoselect._selection.blocks import Block, Column, Holder
 from infoselect._selection.evidence import step_p_value
+from infoselect._selection.facts import Facts
 from infoselect._selection.judge import Fit, Judge
+from infoselect._selection.pairs import PairScreen
 from infoselect._selection.plan import Plan
 from infoselect._selection.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
@@ -29,7 +31,7 @@ Criterion = Callable[[Sequence[int], np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Step:
-    """One chosen column. `how` is "included", "single" or "pair"."""
+    """One chosen column. `how` is "included", "single", "pair", "set" or "related"."""
 
     column: int
     information: float
@@ -38,10 +40,16 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Path:
+    """The steps taken, the fit that they led to, and the step that failed its test, if any."""
+
     steps: list[Step]
-    twins: list[list[int]]
+    fit: Fit
     refused: Step | None
+
+    @property
+    def reached(self) -> float:
+        return self.steps[-1].information if self.steps else 0.0
 
 
 @dataclass
@@ -56,7 +64,7 @@ class Trial:
 
     @property
     def merit(self) -> float:
-        gain = self.before.mean_loss - self.after.mean_loss
+        gain = float(self.plan.target.total(self.before.mean_losses - self.after.mean_losses))
         return gain if len(self.columns) == 1 else gain / 2 / PAIR_LEAD
 
     @lazy
@@ -69,19 +77,18 @@ class Search:
         self,
         holder: Holder,
         plan: Plan,
+        facts: Facts,
         threads: Threads,
         alpha: float,
         criterion: Criterion | None = None,
     ) -> None:
         self._holder, self._plan, self._threads = holder, plan, threads
         self._alpha, self._criterion = alpha, criterion
-        self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, threads)
-        self._fit = self._judge.empty()
-        varies, inertia = holder.ask(Block.facts, np.arange(holder.n_columns)).T
-        self._varies = varies > 0
-        self.inertia = float(np.median(inertia[self._varies])) if self._varies.any() else 0.0
+        self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, facts, threads)
+        self._pairs = PairScreen(holder, plan, facts, threads)
+        self._fit, self._ceiling = self._judge.empty, plan.target.ceiling
         # Open columns are neither chosen, nor constant, nor known copies of another column.
-        self._is_open = self._varies.copy()
+        self._is_open = facts.is_candidate
         self._fetched: dict[int, Column] = {}
         self._steps: list[Step] = []
         self._optimism = 0.0
@@ -89,7 +96,7 @@ class Search:
         self._waiting: dict[tuple[int, ...], float] = {}
         self._hopeful = True
 
-    def run(self, count: int | None, include: Sequence[int], tick: Callable[[], object]) -> Outcome:
+    def run(self, count: int | None, include: Sequence[int], tick: Callable[[], object]) -> Path:
         """Choose `count` columns, or with None, go on while the steps pass the test."""
         for column in include:
             self._accept(self._try([(column,)], n_candidates=1)[0], "included")
@@ -106,13 +113,7 @@ class Search:
             self._accept(trial, "single" if len(trial.columns) == 1 else "pair")
             for _ in trial.columns:
                 tick()
-        unchosen = np.setdiff1d(np.arange(self._holder.n_columns), self._chosen)
-        spare = unchosen[np.argsort(~self._varies[unchosen], kind="stable")]
-        spare = spare[: 0 if count is None else count - len(self._steps)]
-        others = np.setdiff1d(unchosen[self._varies[unchosen]], spare)
-        twins = self._screen.twins(self._fit.columns, others) + [[] for _ in spare]
-        self._steps += [Step(int(column), self._reached, 1.0, "single") for column in spare]
-        return Outcome(self._steps, twins, refused)
+        return Path(self._steps, self._fit, refused)
 
     @property
     def _chosen(self) -> list[int]:
@@ -153,8 +154,7 @@ class Search:
 
     def _odds(self, trial: Trial) -> float:
         """Log odds: the held-out gain as a log-likelihood ratio, plus the column's relevance."""
-        gain = trial.merit / (2 * self._fit.additive.variance if self._plan.target.is_class else 1)
-        evidence = WEAK_GAIN_WEIGHT * self._plan.n_rows * gain
+        evidence = WEAK_GAIN_WEIGHT * self._plan.n_rows * trial.merit
         return evidence + self._screen.relevance[trial.columns[0]]
 
     def _try_leaders(
@@ -187,13 +187,13 @@ class Search:
         One that passes but is not taken waits until the single columns' gains come down to its own.
         """
         if afresh or not self._pairs_screened:
-            pairs = self._screen.pairs(self._fit, self._is_open, PAIRS_TRIED)
+            pairs = self._pairs.best(self._fit, self._is_open, PAIRS_TRIED)
             self._pairs_screened = True
         else:
             pairs = [pair for pair, merit in self._waiting.items() if 1.5 * merit >= to_beat]
         self._waiting = {p: merit for p, merit in self._waiting.items() if p not in pairs}
         pairs = [pair for pair in pairs if self._is_open[list(pair)].all()]
-        passed = list(filter(self._passes, self._try(pairs, self._screen.n_pairs)))
+        passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
         self._waiting.update({trial.columns: trial.merit for trial in passed})
         return passed
 
@@ -228,7 +228,7 @@ class Search:
             if self._criterion is not None:
                 information = self._criterion(self._chosen, np.array([column]))[0]
             else:
-                information = min(fit.information - self._optimism, self._judge.ceiling)
+                information = min(fit.information - self._optimism, self._ceiling)
                 information = max(information, self._reached)
             self._steps.append(Step(column, float(information), trial.p_value, how))
             self._is_open[column] = False

@@ -11,17 +11,20 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from infoselect._checks import Seed, is_integer, warn
+from infoselect._checks import Seed, check_flag, warn
 from infoselect._columns import is_frame
-from infoselect._measures.inputs import LEAST_ROWS
 from infoselect._rows import independent_units
-from infoselect._selection import cluster
+from infoselect._selection import cluster, report
 from infoselect._selection.blocks import Holder, LocalHolder
+from infoselect._selection.facts import Facts
+from infoselect._selection.goals import as_goal
+from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.plan import Plan
-from infoselect._selection.scores import JointInformation, with_categories
-from infoselect._selection.search import Outcome, Search
-from infoselect._selection.target import Target, as_target
+from infoselect._selection.queue import Queue
+from infoselect._selection.scores import JointInformation, refuse_dask
+from infoselect._selection.search import Search
+from infoselect._selection.survey import Survey
 from infoselect._threads import progress_bar
 from infoselect.estimators import Adaptive
 from infoselect.estimators._running import Method, as_estimator, running
@@ -40,15 +43,18 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_features_to_select : "auto", int or float, default="auto"
-        A count, or a fraction in (0, 1] of the columns, with `include` counted in. "auto" goes on
-        while a column, or a pair of columns, passes a test at level `alpha`; it may select nothing.
+    n_features_to_select : {"auto", "best", "relevant"}, int or float, default="auto"
+        "auto" keeps what can be shown to add something: it goes on while a column, a pair, or at
+        last a set of columns passes a test at level `alpha`, and may select nothing. "best" keeps
+        the columns for a model, as many as held-out rows favour, with no test. "relevant" keeps
+        every column that is related to the target, redundant or not, at the false discovery rate
+        `alpha`. Otherwise a count, or a fraction in (0, 1] of the columns, `include` counted in.
     method : str or estimator, default="adaptive"
         Any other method, such as `Grid(2)` or "kl", runs the paper's criterion: the largest
         estimate of I(chosen + candidate; y). `mi_path_` then holds those raw values.
     task : {"auto", "classification", "regression"}, default="auto"
         "auto" reads text, booleans, categories, any two values, and whole numbers with at most 20
-        values as classes.
+        values as classes. `task_` tells what came of it.
     alpha : float, default=0.05
         The level of each step's test, which allows for taking the best of all the candidates.
     include : list of str or int, optional
@@ -75,9 +81,12 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     gains_ : ndarray of float
         What each step added to `mi_path_`.
     p_values_ : ndarray of float
-        Each step's p-value. The two columns of a pair share one.
+        Each step's p-value. The columns of a pair or a set share one. It is NaN for those that
+        "best" adds without a test, and a false discovery rate for those that "relevant" adds.
     stop_reason_ : str
         Why the search ended, in words.
+    task_ : str
+        How y was read, in words.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 
@@ -89,6 +98,16 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     >>> sorted(PSSSelector().fit(X, y).order_.tolist())
     [3, 7]
     """
+
+    order_: np.ndarray
+    mi_path_: np.ndarray
+    gains_: np.ndarray
+    p_values_: np.ndarray
+    stop_reason_: str
+    task_: str
+    _steps: report.Record
+    _columns: report.Record | None
+    _curve: dict[str, np.ndarray] | None
 
     def __init__(
         self,
@@ -115,52 +134,77 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Choose the columns.
 
         Parameters
         ----------
         X : array, DataFrame, sparse matrix or Dask collection of shape (rows, columns)
-            The candidates.
-        y : array or series of shape (rows,)
-            Classes or numbers, without gaps. Rows pair with X by position.
+            The candidates. Copies of a row, as from oversampling, count once.
+        y : array, series or table
+            Classes or numbers, without gaps; a table of several such targets; or censored times, as
+            a structured array of (event, time) records. Rows pair with X by position.
         groups : array or series of shape (rows,), optional
             Rows of one group, such as a subject, are held out and tested together.
+        sample_weight : array or series of shape (rows,), optional
+            How much each row matters. Only the ratios count, and 0 drops a row.
         """
         estimator = as_estimator(self.method)
         if not isinstance(self.alpha, Real) or not 0 < float(self.alpha) < 1:
             raise ValueError(f"alpha={self.alpha!r} is not valid. Use a level between 0 and 1.")
         _refuse_one_dimension(X)
-        table = with_categories(cluster.as_any_table(X), self.categorical_features)
-        target = as_target(cluster.in_memory(y), self.task, table, LEAST_ROWS)
+        refuse_dask(estimator, X)
+        problem = as_problem(X, y, sample_weight, self.task, self.categorical_features)
+        table, target = problem.table, problem.target
         self._check_columns(X, reset=True)
+        names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
         include = [] if self.include is None else table.positions(self.include, "include")
-        count = self._count(table.n_columns, len(include))
-        unit = independent_units(cluster.in_memory(groups), self.time_ordered, [target.mid_ranks()])
+        adaptive = isinstance(estimator, Adaptive)
+        goal = as_goal(self.n_features_to_select, self.alpha, names, len(include), adaptive)
+        groups = cluster.in_memory(groups)
+        unit = independent_units(
+            groups, self.time_ordered, target.series(), problem.n_given, table.rows
+        )
 
         with (
             running(estimator, self.n_jobs, self.random_state) as run,
-            progress_bar(self.progress, count, "selecting", "column") as bar,
+            progress_bar(self.progress, goal.count, "selecting", "column") as bar,
         ):
-            adaptive = isinstance(estimator, Adaptive)
             criterion = None if adaptive else JointInformation(estimator, table, target, run)
             plan = Plan.draw(target, unit, self.time_ordered, run.seed)
             holder: Holder = (
-                cluster.ClusterHolder(table, plan)
+                cluster.ClusterHolder(table, Survey(plan))
                 if cluster.is_dask(X)
-                else LocalHolder(table, plan, run.threads)
+                else LocalHolder(table, Survey(plan), run.threads)
             )
-            search = Search(holder, plan, run.threads, self.alpha, criterion)
-            outcome = search.run(count, include, bar.update)
+            facts = Facts.gather(holder, plan)
+            search = Search(holder, plan, facts, run.threads, self.alpha, criterion)
+            path = search.run(goal.count, include, bar.update)
+            queue = Queue(holder, plan, facts, path, run.threads)
+            selection = goal.finish(queue)
+            self._steps, self._columns = report.describe(selection, queue, names, self.alpha)
 
-        if unit is None and search.inertia > SERIAL_INERTIA and _is_serial(target):
+        is_serial = min(facts.inertia, target.inertia) > SERIAL_INERTIA
+        if unit is None and is_serial and table.n_rows >= SERIAL_ROWS:
             warn(
                 "Neighbouring rows are much alike, in the columns and in the target, so a column"
                 " that only tells the time or the subject can pass for signal. Set"
                 " time_ordered=True, or pass groups to fit."
             )
-        self._record(outcome, table.names, count)
+        self.order_ = np.array([step.column for step in selection.steps], np.intp)
+        self.mi_path_ = np.array([step.information for step in selection.steps], float)
+        self.gains_ = np.diff(self.mi_path_, prepend=0.0)
+        self.p_values_ = np.array([step.p_value for step in selection.steps], float)
+        self.stop_reason_ = selection.reason + report.leak_notice(self._columns)
+        self.task_ = problem.describe()
+        self._curve = selection.curve
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 stored only the steps."""
+        if "order_" in state:
+            state = {"task_": "not recorded", "_columns": None, "_curve": None} | state
+        super().__setstate__(state)
 
     def _check_columns(self, X: Any, reset: bool) -> None:
         if cluster.is_dask(X):
@@ -169,76 +213,40 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             X = np.array(X[:1], object)
         validate_data(self, X, skip_check_array=True, reset=reset)
 
-    def _count(self, n_columns: int, n_included: int) -> int | None:
-        asked: Any = self.n_features_to_select
-        if isinstance(asked, str) and asked == "auto":
-            return None
-        if is_integer(asked) and asked >= 1:
-            count = int(asked)
-        elif isinstance(asked, float | np.floating) and 0 < asked <= 1:
-            count = max(1, int(asked * n_columns + 1e-9))
-        else:
-            raise ValueError(
-                f"n_features_to_select={asked!r} is not valid. Use 'auto', a count of 1 or more, or"
-                " a fraction in (0, 1]."
-            )
-        if count > n_columns:
-            warn(
-                f"n_features_to_select={count} is greater than the {n_columns} columns of X. All"
-                " the features will be returned."
-            )
-        if count < n_included:
-            raise ValueError(
-                f"n_features_to_select={asked!r} allows {count} columns, but include names"
-                f" {n_included}. Ask for {n_included} or more."
-            )
-        return min(count, n_columns)
-
-    def _record(self, outcome: Outcome, names: Any, count: int | None) -> None:
-        names = names or [f"x{j}" for j in range(self.n_features_in_)]
-        steps, refused = outcome.steps, outcome.refused
-        self.order_ = np.array([step.column for step in steps], np.intp)
-        self.mi_path_ = np.array([step.information for step in steps], float)
-        self.gains_ = np.diff(self.mi_path_, prepend=0.0)
-        self.p_values_ = np.array([step.p_value for step in steps], float)
-        self._steps = {
-            "feature": [names[step.column] for step in steps],
-            "entered": [step.how for step in steps],
-            "interchangeable": [[names[j] for j in twins] for twins in outcome.twins],
-        }
-        if count is not None:
-            self.stop_reason_ = f"Reached the number of columns asked for ({count})."
-        elif refused is None:
-            self.stop_reason_ = "No column is left that varies and is not a copy of a chosen one."
-        else:
-            self.stop_reason_ = (
-                f"No further column or pair passed the test: the best, {names[refused.column]!r},"
-                f" has p = {refused.p_value:.2g}, above alpha = {self.alpha:g}."
-            )
-
-    def summary(self) -> pl.DataFrame:
+    def summary(self, all_columns: bool = False) -> pl.DataFrame:
         """One row per selected column, in order of choice.
+
+        Parameters
+        ----------
+        all_columns : bool, default=False
+            Whether to go on with all the other columns, the most surely related first.
 
         Returns
         -------
         polars.DataFrame
             "step" (from 1), "feature", "position", "gain", "mi", "p_value", "entered" ("single",
-            "pair" or "included"), and "interchangeable": the unchosen columns that carry nearly the
-            same information, closest first.
+            "pair", "set", "related" or "included"), and "interchangeable": the unchosen columns
+            that carry nearly the same information, closest first.
+
+            `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
+            with the target, which is also the "p_value" of a column that was not chosen; and
+            "reason": "selected", "redundant with ...", "related", "unrelated", "constant" or "copy
+            of ...". If a column all but determines the target, "warning" comes last and marks it.
         """
         check_is_fitted(self, "order_")
-        return pl.DataFrame(
+        steps = pl.DataFrame(
             [
                 pl.Series("step", np.arange(1, len(self.order_) + 1)),
                 pl.Series("feature", self._steps["feature"], pl.String),
                 pl.Series("position", self.order_),
                 pl.Series("gain", self.gains_),
                 pl.Series("mi", self.mi_path_),
-                pl.Series("p_value", self.p_values_),
+                pl.Series("p_value", self.p_values_, nan_to_null=True),
                 pl.Series("entered", self._steps["entered"], pl.String),
                 pl.Series("interchangeable", self._steps["interchangeable"], pl.List(pl.String)),
             ]
         )
+        return report.summary(steps, self._columns, check_flag("all_columns", all_columns))
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns, in the order that they have in X. Dask input stays lazy."""
@@ -283,17 +291,3 @@ def _refuse_one_dimension(X: Any) -> None:
             "X has one dimension, but selection needs a table of rows x columns. Reshape your data"
             " with X.reshape(-1, 1) if it is a single column."
         )
-
-
-def _is_serial(target: Target) -> bool:
-    """Whether the target changes slowly along the rows, other than by having been sorted."""
-    level = target.level
-    steps = np.diff(level)
-    if target.is_class:
-        is_sorted = np.count_nonzero(steps) == level.max()
-        near, far = np.mean(steps != 0), 1 - np.square(np.bincount(level) / len(level)).sum()
-    else:
-        is_sorted = (steps >= 0).all() or (steps <= 0).all()
-        ranks = target.mid_ranks()
-        near, far = np.abs(np.diff(ranks)).mean(), 2 / np.sqrt(3) * ranks.std()
-    return bool(len(level) >= SERIAL_ROWS and not is_sorted and 1 - near / far > SERIAL_INERTIA)

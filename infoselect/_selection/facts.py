@@ -1,0 +1,51 @@
+"""What is known of every column before the search starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoselect._engine.fingerprints import first_alike
+from infoselect._selection.blocks import Block, Holder
+from infoselect._selection.plan import Plan
+
+
+@dataclass(frozen=True)
+class Facts:
+    """`evidence` is -log p for a link with the target: on all the rows, then without each fold.
+
+    `original` is the first column that ranks the rows as this one does.
+    """
+
+    varies: np.ndarray
+    n_values: np.ndarray
+    original: np.ndarray
+    nats: np.ndarray
+    evidence: np.ndarray
+    is_leak: np.ndarray
+    inertia: float
+
+    @classmethod
+    def gather(cls, holder: Holder, plan: Plan) -> "Facts":
+        found = holder.ask(Block.facts, np.arange(holder.n_columns))
+        usable = found["n_values"] > 1
+        bars = [
+            p.likelihood.leak_nats if len(p.fold) == plan.n_rows else np.inf for p in plan.parts
+        ]
+        return cls(
+            found["varies"],
+            found["n_values"],
+            first_alike(np.ascontiguousarray(found["fingerprint"])),
+            plan.target.total(found["nats"].T),
+            any_of(found["evidence"]),
+            np.any(found["nats"] >= bars, axis=1),
+            float(np.median(found["inertia"][usable])) if usable.any() else 0.0,
+        )
+
+    @property
+    def is_candidate(self) -> np.ndarray:
+        return (self.n_values > 1) & (self.original == np.arange(len(self.original)))
+
+
+def any_of(evidence: np.ndarray) -> np.ndarray:
+    """Bonferroni's -log p for the best of the tests along the second axis."""
+    return (evidence.max(axis=1) - np.log(evidence.shape[1])).clip(0)

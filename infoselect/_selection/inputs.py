@@ -1,0 +1,76 @@
+"""From the arguments of a fit to the table, the target and the rows that count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infoselect._columns import Table, as_table, check_rows
+from infoselect._measures.inputs import LEAST_ROWS
+from infoselect._repeats import distinct_rows
+from infoselect._selection import cluster
+from infoselect._targets import Target, as_target, target_table
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The table and the target hold neither the rows of weight 0 nor the `n_copies` copied rows."""
+
+    table: Table
+    target: Target
+    n_given: int
+    n_copies: int
+
+    def describe(self) -> str:
+        copies = f"; {self.n_copies} copied rows left out" if self.n_copies else ""
+        return self.target.describe() + copies
+
+
+def as_problem(X: Any, y: Any, sample_weight: Any, task: str, categorical: Any) -> Problem:
+    table = cluster.as_any_table(X)
+    if not (categorical is None or (isinstance(categorical, str) and categorical == "from_dtype")):
+        table = table.with_labels(categorical, "categorical_features")
+    outcomes, is_censored = target_table(cluster.in_memory(y))
+    check_rows([table, outcomes], LEAST_ROWS, "selection")
+    n_given = table.n_rows
+    weight = _as_weights(cluster.in_memory(sample_weight), n_given)
+    if weight is not None:
+        rows = np.flatnonzero(weight)
+        table, outcomes, weight = table.take(rows), outcomes.take(rows), weight[rows]
+    rows = distinct_rows([table, outcomes], cluster.scan)
+    n_copies = table.n_rows - len(rows)
+    if weight is not None:
+        weight = weight[rows] if np.ptp(weight[rows]) else None
+    target = as_target(outcomes.take(rows), is_censored, task, weight)
+    return Problem(table.take(rows), target, n_given, n_copies)
+
+
+def _as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
+    """Weights scaled so that the largest is 1."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    table = as_table(sample_weight, "sample_weight")
+    if (table.n_rows, table.n_columns) != (n_rows, 1):
+        raise ValueError(
+            f"sample_weight has shape {(table.n_rows, table.n_columns)}, but there are {n_rows}"
+            " rows. Give one weight for each row."
+        )
+    given = np.asarray(sample_weight).ravel()
+    if table.is_label[0] and given.dtype != bool:
+        raise ValueError("sample_weight holds text or categories. Give each row a number.")
+    weight = given.astype(float) if table.is_label[0] else table.column(0)
+    for wrong, what in ((np.isnan(weight), "missing (NaN)"), (weight < 0, "negative")):
+        if wrong.any():
+            raise ValueError(
+                f"sample_weight is {what} in {wrong.sum()} of {n_rows} rows, first at row"
+                f" {wrong.argmax()}. Give each row a weight of 0 or more; 0 drops the row."
+            )
+    if np.count_nonzero(weight) < LEAST_ROWS:
+        raise ValueError(
+            f"sample_weight is zero in all but {np.count_nonzero(weight)} rows, and selection needs"
+            f" at least {LEAST_ROWS}. Give more rows a weight above zero."
+        )
+    # Float32 also rounds away the last bits, in which two scales of the same weights differ.
+    return np.where(weight > 0, (weight / weight.max()).clip(1e-12), 0).astype(np.float32)

@@ -1,0 +1,91 @@
+"""Screens all pairs of columns for an effect that neither shows alone."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from infoselect._engine import trends
+from infoselect._selection.blocks import MOST_LEVELS, Block, Holder
+from infoselect._selection.facts import Facts
+from infoselect._selection.judge import Fit
+from infoselect._selection.plan import Plan
+from infoselect._selection.screen import residuals
+from infoselect._threads import Threads, lazy
+
+# Pairs are screened on this many rows, among this many columns: 8 million pairs at most. In a
+# wider table they are the columns that rank best on their own.
+PAIR_ROWS, PAIR_COLUMNS = 8192, 4000
+# Of those, this many columns of few values are also screened value by value, at a pass for each.
+SWITCHES = 100
+# The number of pairs that noise sends on to a held-out fit, on average.
+FALSE_LEADS = 0.2
+
+# The p-value of the screen, and the two columns.
+Lead = tuple[float, int, int]
+
+
+class PairScreen:
+    def __init__(self, holder: Holder, plan: Plan, facts: Facts, threads: Threads) -> None:
+        self._holder, self._plan, self._threads = holder, plan, threads
+        best = np.argsort(-facts.nats, kind="stable")
+        best = best[facts.is_candidate[best]][:PAIR_COLUMNS]
+        self._columns = np.sort(best)
+        n_values = facts.n_values[best]
+        self._switches = np.sort(best[(n_values > 2) & (n_values <= MOST_LEVELS)][:SWITCHES])
+        self._rows = plan.sample[:PAIR_ROWS]
+        self.n_pairs = max(1.0, len(best) * (len(best) - 1) / 2)
+
+    @lazy
+    def _halves(self) -> np.ndarray:
+        return self._holder.ask(Block.halves, self._columns, self._rows)
+
+    @lazy
+    def _levels(self) -> list[np.ndarray]:
+        if not len(self._switches):
+            return []
+        columns = self._holder.ask(Block.columns, self._switches)
+        codes = (column.codes[self._rows] for column in columns)
+        return [trends.pack_bits(own == np.unique(own)[:, None]) for own in codes]
+
+    def best(self, fit: Fit, is_open: np.ndarray, count: int) -> list[tuple[int, ...]]:
+        """Up to `count` open pairs that follow the residual more than the best of noise."""
+        left, usable = residuals(fit, self._plan)[:, self._rows], is_open[self._columns]
+        bar = FALSE_LEADS / self.n_pairs / len(left)
+        if usable.sum() < 2 or len(self._rows) < 2 * special.chdtri(1, bar):
+            return []
+        columns, sides = self._columns[usable], self._halves[usable]
+        leads: list[Lead] = []
+        for residual in left:
+            # Small residuals are mostly noise, and count as 0.
+            floor = np.abs(residual).mean() * 0.6
+            up, down = trends.pack_bits(np.array([residual > floor, residual < -floor]))
+            leads += self._xors(columns, sides, up, down, bar)
+            leads += self._slopes(columns, sides, up, down, bar)
+        return list(dict.fromkeys(tuple(sorted(pair)) for _, *pair in sorted(leads)))[:count]
+
+    def _xors(
+        self, columns: np.ndarray, sides: np.ndarray, up: np.ndarray, down: np.ndarray, bar: float
+    ) -> Iterator[Lead]:
+        shares = max(self._threads.count, len(columns) // 250)
+        parts = [np.arange(first, len(columns), shares) for first in range(shares)]
+        screen = partial(trends.best_partners, sides, up, down, len(self._rows))
+        for part, (partners, scores) in zip(parts, self._threads.map(screen, parts), strict=True):
+            for at in np.flatnonzero(scores > special.chdtri(1, bar)):
+                yield _lead(scores[at], 1, columns[partners[at]], columns[part[at]])
+
+    def _slopes(
+        self, columns: np.ndarray, sides: np.ndarray, up: np.ndarray, down: np.ndarray, bar: float
+    ) -> Iterator[Lead]:
+        """Some values of a category may turn a slope up and others down, which halves cancel."""
+        for switch, levels in zip(self._switches, self._levels, strict=True):
+            if switch in columns and len(levels) > 1:
+                scores = trends.best_slope(levels, sides, up, down) * (columns != switch)
+                if scores.max() > special.chdtri(len(levels) - 1, bar):
+                    yield _lead(scores.max(), len(levels) - 1, switch, columns[scores.argmax()])
+
+
+def _lead(score: float, freedom: int, first: int, second: int) -> Lead:
+    """Chernoff's bound on log p orders the leads, as p itself can underflow."""
+    return (freedom - score + freedom * np.log(score / freedom)) / 2, int(first), int(second)

@@ -1,0 +1,110 @@
+"""Why each column was chosen or not. All that is kept is plain lists and arrays, safe to pickle."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from infoselect._selection.goals import Selection
+from infoselect._selection.queue import Queue
+from infoselect._selection.twins import overlaps
+
+Record = dict[str, Any]
+
+LEAK = "all but determines the target: a leak?"
+# A column is redundant with a chosen one if they share at least this many times the information
+# that it has on the target. Less could not explain its link with the target.
+REDUNDANT = 0.8
+MOST_NAMED = 3
+
+
+def describe(
+    selection: Selection, queue: Queue, names: Sequence[str], alpha: float
+) -> tuple[Record, Record]:
+    """What to keep of the steps, and of all the columns."""
+    facts, chosen = queue.facts, np.array([step.column for step in selection.steps], np.int64)
+    evidence = queue.relatedness[:, 0]
+    is_related = queue.discovery_rates(evidence) <= alpha
+    others = np.setdiff1d(np.flatnonzero(facts.varies), chosen)
+    columns, n_searched = queue.fetch(chosen), len(queue.path.steps)
+    shared, is_twin = (
+        np.zeros((len(chosen), len(others))),
+        np.zeros((len(chosen), len(others)), bool),
+    )
+    # Columns past the search are many, and their twins are related to the target as they are.
+    for own, among in (
+        (slice(n_searched), slice(None)),
+        (slice(n_searched, None), is_related[others]),
+    ):
+        found = overlaps(queue.holder, queue.plan, columns[own], others[among])
+        shared[own, among], is_twin[own, among] = found
+
+    reason = np.where(is_related, "related", "unrelated").astype(object)
+    if len(chosen):
+        explains = is_related[others] & (shared.max(axis=0) >= REDUNDANT * facts.nats[others])
+        for at in np.flatnonzero(explains | is_twin.any(axis=0)):
+            reason[others[at]] = f"redundant with {names[chosen[shared[:, at].argmax()]]}"
+    stands_for = dict(zip(facts.original[chosen[::-1]], chosen[::-1], strict=True))
+    for j, original in enumerate(facts.original):
+        if (source := stands_for.get(original, original)) != j:
+            reason[j] = f"copy of {names[source]}"
+    reason[~facts.varies], reason[chosen] = "constant", "selected"
+
+    closest = (
+        others[t][np.argsort(-s[t], kind="stable")] for s, t in zip(shared, is_twin, strict=True)
+    )
+    steps = {
+        "feature": [names[j] for j in chosen],
+        "entered": [step.how for step in selection.steps],
+        "interchangeable": [[names[j] for j in twins] for twins in closest],
+    }
+    every = {
+        "feature": list(names),
+        "own_mi": facts.nats,
+        "own_p_value": np.exp(-evidence),
+        "reason": reason.tolist(),
+        "is_leak": facts.is_leak,
+    }
+    return steps, every
+
+
+def leak_notice(every: Record) -> str:
+    leaks = [repr(every["feature"][j]) for j in np.flatnonzero(every["is_leak"])]
+    if not leaks:
+        return ""
+    more = f" (and {len(leaks) - MOST_NAMED} more)" if len(leaks) > MOST_NAMED else ""
+    return (
+        f" The target is all but determined by {', '.join(leaks[:MOST_NAMED])}{more}. That is"
+        " usually a leak: check that the values are known before the target is."
+    )
+
+
+def summary(steps: pl.DataFrame, every: Record | None, all_columns: bool) -> pl.DataFrame:
+    if every is None:
+        if all_columns:
+            raise ValueError(
+                "all_columns=True needs figures that release 0.1.0 did not store. Fit this selector"
+                " again."
+            )
+        return steps
+    rows = steps["position"].to_numpy()
+    if all_columns:
+        rest = np.lexsort((-every["own_mi"], every["own_p_value"]))
+        rest = rest[~np.isin(rest, rows)]
+        rows = np.append(rows, rest)
+        unchosen = [
+            pl.Series("feature", [every["feature"][j] for j in rest], pl.String),
+            pl.Series("position", rest),
+            pl.Series("p_value", every["own_p_value"][rest]),
+        ]
+        steps = pl.concat([steps, pl.DataFrame(unchosen)], how="diagonal_relaxed").with_columns(
+            pl.col("interchangeable").fill_null([]),
+            pl.Series("own_mi", every["own_mi"][rows]),
+            pl.Series("own_p_value", every["own_p_value"][rows]),
+            pl.Series("reason", [every["reason"][j] for j in rows], pl.String),
+        )
+    if every["is_leak"][rows].any():
+        marks = [LEAK if is_leak else None for is_leak in every["is_leak"][rows]]
+        steps = steps.with_columns(pl.Series("warning", marks, pl.String))
+    return steps

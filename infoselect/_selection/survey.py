@@ -1,0 +1,113 @@
+"""What each column says about the target on its own: how much, and how surely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoselect._engine import contrasts, ranks, trends
+from infoselect._engine.contrasts import ANY, N_BINS, TREND
+from infoselect._engine.spacings import Partition
+from infoselect._selection.association import Probe
+from infoselect._selection.plan import Part, Plan
+
+# These are estimates as well as a ranking, so windows are narrower and slices finer than in the
+# search: rows^SLICE_POWER slices of a numeric target.
+REACH, SLICE_POWER = 0.4, 0.42
+TREND_BINS = 8
+# A smooth estimate has far less noise than one from slices, but misses what is not smooth. It is
+# used while the other lies within this many of its own standard errors.
+AGREEMENT = 3.5
+
+
+@dataclass(frozen=True)
+class Sorted:
+    """Some columns' orders, with the edges of their bins: one for each value of a label."""
+
+    orders: np.ndarray
+    is_label: np.ndarray
+    edges: np.ndarray
+
+    @classmethod
+    def of(cls, orders: np.ndarray, is_label: np.ndarray) -> "Sorted":
+        n, edges = orders.shape[1], trends.even_cuts(orders, TREND_BINS)
+        starts = {j: np.flatnonzero(orders[j] < ranks.TIED) for j in np.flatnonzero(is_label)}
+        spare = max(TREND_BINS, *map(len, starts.values()), 0) - TREND_BINS
+        edges = np.pad(edges, ((0, 0), (0, spare)), constant_values=n) if spare else edges
+        for j, own in starts.items():
+            edges[j, : len(own)], edges[j, len(own) :] = own, n
+        return cls(orders, is_label, edges)
+
+
+class Scale:
+    """Weighs columns against one part of the plan."""
+
+    def __init__(self, part: Part, n_rows: int) -> None:
+        law = self._likelihood = part.likelihood
+        self.probe = Probe.of(part, law.channels, n_rows)
+        weight = law.weigh(np.ones(len(part.fold))).astype(float)
+        self._weight = part.spread(weight, n_rows)
+        self._n = weight.sum() ** 2 / (weight @ weight)
+        self._label = self._partition = None
+        # Spacings cannot weigh rows. A table can, but it needs coarser slices.
+        self._steps = max(2, round(self._n ** (SLICE_POWER if law.weight is None else 1 / 3)))
+        if (label := law.slices(self._steps)) is None:
+            return
+        self._label = part.spread(label, n_rows)
+        sizes = np.bincount(label)
+        self._n_slices = np.count_nonzero(sizes)
+        self._entropy = -sum(s * np.log(s) for s in np.bincount(label, weight) / weight.sum() if s)
+        if law.weight is None:
+            self._partition = Partition.build(self._weight.astype(np.uint32), self._label, REACH)
+            # Each stretch of a slice that is as long as a window brings one degree of freedom.
+            lengths = 2 * np.maximum(1, REACH * np.sqrt(sizes))
+            self._freedom = float((sizes / lengths * (1 - sizes / len(label))).sum())
+
+    def nats(self, columns: Sorted, found: np.ndarray) -> np.ndarray:
+        """Each column's information, given its contrasts on all the rows."""
+        freedom = self.probe.freedom
+        bins = np.maximum(found[:, N_BINS] - 1, 1) * freedom
+        # Any change between bins has more ways to arise by chance, and must first pay for them.
+        excess = np.maximum(found[:, TREND] - freedom, found[:, ANY] - bins - np.sqrt(8 * bins))
+        smooth = -np.log1p(-(excess / self._n).clip(0, 0.99)) / 2
+        if self._label is None:
+            return smooth
+        sliced, freedoms = np.zeros((2, len(smooth)))
+        counted = columns.is_label | (self._partition is None)
+        if self._partition is not None and not counted.all():
+            sliced[:] = self._partition.information(columns.orders) / self._likelihood.share
+            freedoms[:] = self._freedom
+        for j in np.flatnonzero(counted).tolist():
+            sliced[j], freedoms[j] = self._by_counts(columns, j)
+        agree = np.abs(sliced - smooth) < AGREEMENT * np.sqrt(freedoms / 2) / self._n
+        return np.where(agree, smooth, sliced).clip(0, self._entropy)
+
+    def _by_counts(self, columns: Sorted, j: int) -> tuple[float, float]:
+        """The information in a table of counts, less chance; and its degrees of freedom."""
+        assert self._label is not None
+        edges = columns.edges[j]
+        if not columns.is_label[j]:
+            edges = trends.even_cuts(columns.orders[j : j + 1], self._steps)[0]
+        label, weight = (np.require(a, None, ["C", "W"]) for a in (self._label, self._weight))
+        seen, chance, ceiling = contrasts.table_information(columns.orders[j], edges, label, weight)
+        if ceiling - chance < 1e-9:
+            return 0.0, 0.0
+        # The correction fades near the ceiling, so a label shares all its entropy with itself.
+        if seen > ceiling - 1e-9:
+            return ceiling, 0.0
+        return (seen - chance) * min(ceiling / (ceiling - chance), 2), 2 * self._n * chance
+
+
+class Survey:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.scales = [Scale(part, plan.n_rows) for part in plan.parts]
+
+    def weigh(self, columns: Sorted, n_folds: int) -> tuple[np.ndarray, np.ndarray]:
+        """Nats as (columns, parts), and -log p as (columns, parts, 1 + folds)."""
+        nats, evidence = [], []
+        for scale in self.scales:
+            found = scale.probe.contrasts(columns.orders, columns.edges, n_folds)
+            nats.append(scale.nats(columns, found[:, 0]))
+            evidence.append(scale.probe.evidence(found))
+        varies = (columns.orders[:, 1:] < ranks.TIED).any(axis=1, keepdims=True)
+        return np.column_stack(nats) * varies, np.stack(evidence, axis=1)

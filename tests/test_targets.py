@@ -1,0 +1,150 @@
+"""Each kind of target, weights, and columns of few values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import special
+from sklearn.dummy import DummyRegressor
+from sklearn.pipeline import make_pipeline
+
+from infoselect import PSSSelector, mutual_info_scores
+
+
+def records(names, *columns):
+    return np.rec.fromarrays(columns, names=names)
+
+
+def censored(rng, a, b, leaves):
+    failure, leaving = rng.exponential(np.exp(a + b)), rng.exponential(np.exp(leaves))
+    return records("days,died", np.minimum(failure, leaving), failure <= leaving)
+
+
+def noisy(rng, signal):
+    return signal + rng.normal(size=len(signal))
+
+
+# Each makes a target from the first two columns, and is read with these words.
+KINDS = {
+    "2 classes": lambda rng, a, b, c: rng.random(len(a)) < special.expit(1.2 * (a + b) - 5),
+    "100 classes": lambda rng, a, b, c: [
+        f"{i} {j}" for i, j in (special.ndtr([noisy(rng, a), noisy(rng, b)]).T * 9.99).astype(int)
+    ],
+    "ordered classes": lambda rng, a, b, c: noisy(rng, (a + b) / 6).round().clip(-2, 2),
+    "amounts that are 0": lambda rng, a, b, c: (noisy(rng, a) > 2) * np.exp(noisy(rng, b)),
+    "heavy tail": lambda rng, a, b, c: np.exp(noisy(rng, a) + (a > 1.2) * 2 * b),
+    "2 targets": lambda rng, a, b, c: pd.DataFrame(
+        {"size": noisy(rng, a / 3), "kind": np.where(noisy(rng, b / 3) > 0, "big", "small")}
+    ),
+    "censored times": lambda rng, a, b, c: censored(rng, a / 3, b / 3, c),
+}
+
+
+def chosen(X, y, k="auto", **fitting):
+    return sorted(PSSSelector(k).fit(X, y, **fitting).order_.tolist())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_named_and_its_columns_are_found(rng, kind):
+    X = rng.normal(size=(3000, 8))
+    y = KINDS[kind](rng, *X[:, :3].T)
+    selector = PSSSelector().fit(X, y)
+    assert kind in selector.task_ and sorted(selector.order_) == [0, 1]
+    assert sorted(np.argsort(mutual_info_scores(X, y))[-2:]) == [0, 1]
+    for word in ("best", "relevant"):
+        assert chosen(X, y, word)[:2] == [0, 1]
+
+
+def test_a_rare_flag_that_misses_a_rare_class_is_no_evidence():
+    wrong = 0
+    for rng in map(np.random.default_rng, range(20)):
+        X, y = rng.random((1000, 20)) < 0.15, rng.random(1000) < 0.02
+        wrong += bool(chosen(X, y))
+    assert wrong <= 2
+
+
+def test_a_small_class_among_large_ones(rng):
+    X, y = rng.normal(size=(4000, 10)), rng.choice(["a", "b", "rare"], 4000, p=[0.5, 0.49, 0.01])
+    X[y == "rare", 6] += 1.5
+    assert chosen(X, y) == [6]
+
+
+def test_whole_numbers_that_are_only_codes_lose_nothing(rng):
+    X, y = rng.normal(size=(600, 10)), rng.integers(7, size=600)
+    X[:, 4] += (y - 3) ** 2 % 3
+    assert chosen(X, y) == chosen(X, y.astype(str)) == [4]
+
+
+def test_many_class_numbers_taken_for_a_quantity_show(rng):
+    task = PSSSelector(1).fit(rng.normal(size=(540, 2)), np.arange(540) % 90).task_
+    assert task == "regression: a quantity, of 90 different whole numbers"
+
+
+@pytest.mark.parametrize(
+    "event, time, message",
+    [([0] * 50, range(50), "0 events"), ([1] * 50, range(-1, 49), "negative")],
+)
+def test_bad_censored_times(rng, event, time, message):
+    with pytest.raises(ValueError, match=message):
+        chosen(rng.normal(size=(50, 2)), records("e,t", np.array(event, bool), list(time)))
+
+
+def test_rare_flags_stored_as_numbers_get_their_scores(rng):
+    X = (rng.random((2000, 40)) < rng.choice([0.002, 0.01, 0.2], 40)).astype(float)
+    X[:, 9] = np.arange(2000) < 20
+    assert mutual_info_scores(X, noisy(rng, 1.5 * X[:, 9])).argmax() == 9
+
+
+def test_a_label_of_hundreds_of_values_against_many_classes(rng):
+    code = rng.integers(300, size=4000)
+    y = np.where(
+        rng.random(4000) < 0.3, rng.integers(12, size=300)[code], rng.integers(12, size=4000)
+    )
+    X = pd.DataFrame(rng.normal(size=(4000, 4))).add_prefix("x").assign(code=code.astype(str))
+    assert chosen(X, y.astype(str)) == [4]
+
+
+def test_a_category_that_turns_a_slope(rng):
+    X, kind = pd.DataFrame(rng.normal(size=(2400, 12))).add_prefix("x"), np.arange(2400) % 6
+    assert chosen(X.assign(kind=kind.astype(str)), noisy(rng, (-1) ** kind * X["x5"])) == [5, 12]
+
+
+@pytest.fixture
+def weighted(rng):
+    X, weight = rng.normal(size=(1200, 6)), np.arange(1200) % 2 * rng.uniform(0.5, 3, 1200)
+    return X, noisy(rng, np.where(weight > 0, X[:, 0], 2 * X[:, 1])), weight
+
+
+@pytest.mark.parametrize("word", ["auto", "best", "relevant"])
+def test_weight_0_drops_a_row_and_the_scale_changes_nothing(weighted, word):
+    X, y, weight = weighted
+    whole = PSSSelector(word).fit(X, y, sample_weight=weight)
+    odd = PSSSelector(word).fit(X[1::2], y[1::2], sample_weight=1e6 * weight[1::2])
+    assert whole.order_[0] == 0 and whole.summary(True).equals(odd.summary(True))
+
+
+def test_weights_decide_which_rows_matter(weighted):
+    X, y, weight = weighted
+    assert chosen(X, y, 1) == [1] and chosen(X, y, 1, sample_weight=weight + 0.01) == [0]
+    assert mutual_info_scores(X, y, sample_weight=weight + 0.01).argmax() == 0
+    with sklearn.config_context(enable_metadata_routing=True):
+        selector = PSSSelector().set_fit_request(sample_weight=True)
+        model = make_pipeline(selector, DummyRegressor().set_fit_request(sample_weight=False))
+        assert model.fit(X, y, sample_weight=weight)[0].order_.tolist() == [0]
+
+
+def test_uneven_weights_add_no_false_selections():
+    wrong = 0
+    for rng in map(np.random.default_rng, range(20)):
+        X, weight = rng.normal(size=(400, 11)), rng.lognormal(0, 1.5, 400)
+        wrong += bool(chosen(X[:, 1:], X[:, 0], sample_weight=weight))
+    assert wrong <= 2
+
+
+@pytest.mark.parametrize(
+    "first, message", [([-1], "negative"), ([np.nan], "missing"), ([1, 1], "one weight for each")]
+)
+def test_bad_weights(weighted, first, message):
+    X, y, weight = weighted
+    with pytest.raises(ValueError, match=message):
+        chosen(X, y, sample_weight=np.r_[first, weight[1:]])
