@@ -158,3 +158,38 @@ def test_errors_call_the_target_the_target(run, values, tmp_path):
     rows = "".join(f"{j},{values[j % len(values)]}\n" for j in range(30))
     (path := tmp_path / "table.csv").write_text(f"a,b\n{rows}")
     assert "error: The target" in run("select", path, "--target", "b", status=2)
+
+
+def test_the_three_words_and_the_full_summary(run, path):
+    for word in ("auto", "best", "relevant"):
+        words = ["select", path, "--target", "price", "-k", word, "--all"]
+        result = json.loads(run(*words, "--format", "json"))
+        assert {"=a$x$", "^b$", "word"} <= set(result["selected"]) and len(result["columns"]) == 4
+    assert "Target read as regression" in (text := run(*words)) and "unrelated" in text
+
+
+def test_a_long_set_is_printed_as_a_paragraph(run, tmp_path, rng):
+    y = np.arange(120) % 2
+    wide = pl.DataFrame(rng.normal(size=(120, 100)) + 0.8 * y[:, None]).with_columns(y=y)
+    wide.write_csv(tmp_path / "wide.csv")
+    lines = run("select", tmp_path / "wide.csv", "--target", "y", "-k", "best").splitlines()
+    assert len(lines) < 35 and " ".join(lines).count("column_") > 60
+    assert "nan" not in " ".join(lines)
+
+
+def test_several_targets_censored_times_and_weights(run, tmp_path, table, rng):
+    seen, weight = rng.random(600) < 0.7, rng.integers(3, size=600)
+    more = table.with_columns(seen=seen, weight=weight, days=(table["price"] / 3).exp())
+    more.write_csv(path := tmp_path / "more.csv")
+
+    def select(*words):
+        return json.loads(run("select", path, "--format", "json", *words))
+
+    assert select("--target", "price", "--target", "word")["task"].startswith("2 targets")
+    assert select("--target", "days")["leaks"] == ["price"]
+    result = select("--target", "days", "--event", "seen", "--weights", "weight", "--drop", "price")
+    assert result["task"].startswith("survival") and result["selected"][0] == "=a$x$"
+    assert "1 or true" in run("select", path, "--target", "days", "--event", "word", status=2)
+    assert "--weights is negative" in run(
+        "select", path, "--target", "days", "--weights", "noise", status=2
+    )

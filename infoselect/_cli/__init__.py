@@ -16,6 +16,7 @@ IN_SHELL_TERMS = {
     r"pass groups to fit": "name a column with --groups",
     r"n_features_to_select=": "-k ",
     r"n_components=": "--components ",
+    r"^sample_weight": "--weights",
     r"n_jobs=": "--jobs ",
     r"n_starts=": "--starts ",
     r"random_state=": "--seed ",

@@ -7,6 +7,7 @@ from typing import Any
 
 from infoselect import __version__
 from infoselect._cli import commands
+from infoselect._selection.goals import WORDS
 from infoselect.estimators._running import BY_NAME
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
@@ -33,10 +34,24 @@ def parser() -> argparse.ArgumentParser:
 
     select = command(commands.select, "select", "choose the columns that say most about a target")
     add = select.add_argument
-    add("--target", required=True, metavar="COLUMN", help="the column to predict")
     add(
-        "-k", type=_count, default="auto", metavar="N", help="a count, a fraction or auto (default)"
+        "--target",
+        required=True,
+        action="append",
+        metavar="COLUMN",
+        help="the column to predict; repeat it for several",
     )
+    add(
+        "-k",
+        type=_count,
+        default="auto",
+        metavar="N",
+        help="auto (default): the columns that can be shown to add something; best: those for a"
+        " model; relevant: all that are related to the target; or a count or a fraction",
+    )
+    add("--all", action="store_true", help="list every column, and why it was chosen or not")
+    add("--event", metavar="COLUMN", help="the target is a time, censored where this is 0 or false")
+    add("--weights", metavar="COLUMN", help="the rows' weights; 0 drops a row")
     add("--include", **MANY, help="keep these columns in any case")
     add("--alpha", type=float, default=0.05, help="the level of the stopping test (default 0.05)")
     add("--groups", metavar="COLUMN", help="rows with one value of this column belong together")
@@ -74,9 +89,11 @@ def parser() -> argparse.ArgumentParser:
 
 def _count(text: str) -> int | float | str:
     try:
-        return text if text == "auto" else float(text) if "." in text else int(text)
+        return text if text in WORDS else float(text) if "." in text else int(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count, a fraction or auto") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a count, a fraction or one of {', '.join(WORDS)}"
+        ) from None
 
 
 def _add_plot(own: argparse.ArgumentParser) -> None:

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import polars as pl
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
@@ -14,7 +15,9 @@ from sklearn.preprocessing import StandardScaler
 import infoselect
 from infoselect import plot
 from infoselect._cli import display, files
+from infoselect._columns import as_table
 from infoselect._io.write import write_table
+from infoselect._selection.cluster import in_memory
 
 
 def demo(arguments: Namespace) -> None:
@@ -23,7 +26,7 @@ def demo(arguments: Namespace) -> None:
     X = pl.DataFrame(cancer.data, cancer.feature_names.tolist(), orient="row")
     train, test, y_train, y_test = train_test_split(X, cancer.target, test_size=0.3, random_state=0)
     print(f"Wisconsin breast cancer: which of {X.width} measurements tell the diagnosis?\n")
-    selector = infoselect.PSSSelector(n_jobs=-1)
+    selector = infoselect.PSSSelector("best", n_jobs=-1)
     few, every = (
         make_pipeline(first, StandardScaler(), LogisticRegression()).fit(train, y_train)
         for first in (selector, "passthrough")
@@ -49,30 +52,55 @@ def select(arguments: Namespace) -> None:
         selector, reduced = _select(files.read(arguments), arguments, [])
         if arguments.output:
             write_table(reduced, arguments.output)
-    print(display.selection(selector, arguments.format))
+    print(display.selection(selector, arguments.format, arguments.all))
     files.save_plot(lambda: plot.selection_path(selector), arguments.plot)
 
 
 def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[Any, Any]:
     """Fit to a polars or Dask table; also return it cut down to the chosen columns and target."""
     names = list(table.columns)
-    roles = list(dict.fromkeys(filter(None, [arguments.groups, arguments.target])))
+    targets = list(dict.fromkeys(arguments.target))
+    aside = [arguments.groups, arguments.weights, arguments.event]
+    roles = list(dict.fromkeys(filter(None, [*aside, *targets])))
     files.check_columns([*roles, *arguments.include, *categorical], names, arguments.drop)
     features = [name for name in names if name not in roles]
     if not features:
         raise ValueError("No column is left to select from. Check --drop and --separator.")
     selector = infoselect.PSSSelector(
         arguments.k,
-        task="classification" if arguments.target in categorical else arguments.task,
+        task=arguments.task,
         alpha=arguments.alpha,
         include=arguments.include,
         categorical_features=[name for name in categorical if name in features],
         time_ordered=arguments.time_ordered,
         **_shared(arguments),
     )
-    groups = table[arguments.groups] if arguments.groups else None
-    selector.fit(_pick(table, features), table[arguments.target], groups=groups)
+    groups, weights, event = (table[name] if name else None for name in aside)
+    y = _pick(table, targets)
+    if labels := [name for name in targets if name in categorical]:
+        y = y.astype(dict.fromkeys(labels, "category"))
+    if event is not None:
+        y = _records(event, y)
+    selector.fit(_pick(table, features), y, groups=groups, sample_weight=weights)
     return selector, _pick(table, [*(features[j] for j in selector.order_), *roles])
+
+
+def _records(event: Any, times: Any) -> np.ndarray:
+    """Censored times, as the selector takes them."""
+    flags, time = as_table(in_memory(event), "--event"), as_table(in_memory(times), "--target")
+    if time.n_columns > 1 or time.is_label[0]:
+        raise ValueError(
+            "With --event, give one --target, which holds each row's time as a number."
+        )
+    seen = np.asarray(in_memory(event).to_numpy(), object)
+    if wrong := [value for value in dict.fromkeys(seen.tolist()) if value not in (0, 1)]:
+        raise ValueError(
+            f"{flags.describe(0)} holds {wrong[0]!r}. It must be 1 or true where the event was"
+            " seen, and 0 or false where the time is censored."
+        )
+    records = np.empty(len(seen), [("event", bool), ("time", float)])
+    records["event"], records["time"] = seen, time.column(0)
+    return records
 
 
 def _pick(table: Any, names: list[str]) -> Any:

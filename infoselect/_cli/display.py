@@ -1,13 +1,19 @@
 """Results as text for a terminal."""
 
 import json
+import textwrap
+from itertools import accumulate
+from typing import Any
 
 import polars as pl
 
 from infoselect import PSSSelector
 from infoselect._io.write import as_csv
 
-MOST_TWINS = 4
+# Characters for the names of interchangeable columns, so that a line fits a terminal of 100.
+TWINS_WIDTH, LINE_WIDTH = 26, 100
+# A set with more columns than this is printed as a paragraph of names.
+MOST_LISTED = 12
 
 
 def printable(text: str) -> str:
@@ -15,44 +21,95 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def selection(selector: PSSSelector, style: str) -> str:
-    steps = selector.summary()
+def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> str:
+    steps, shown = selector.summary(), selector.summary(all_columns)
     if style == "csv":
-        return as_csv(steps.with_columns(pl.col("interchangeable").list.join("; "))).rstrip("\n")
+        return as_csv(shown.with_columns(pl.col("interchangeable").list.join("; "))).rstrip("\n")
     if style == "json":
-        return json.dumps(
-            {
-                "selected": steps["feature"].to_list(),
-                "gains": steps["gain"].to_list(),
-                "mi_path": steps["mi"].to_list(),
-                "p_values": steps["p_value"].to_list(),
-                "interchangeable": steps["interchangeable"].to_list(),
-                "stop_reason": selector.stop_reason_,
-            }
-        )
-    rows = [["step", "feature", "gain", "mi", "p-value", "interchangeable with"]]
-    for step in steps.iter_rows(named=True):
-        name, twins = step["feature"], step["interchangeable"]
-        more = f" (and {len(twins) - MOST_TWINS} more)" if len(twins) > MOST_TWINS else ""
-        rows.append(
-            [
-                str(step["step"]),
-                printable(name if step["entered"] == "single" else f"{name} ({step['entered']})"),
-                f"{step['gain']:.3f}",
-                f"{step['mi']:.3f}",
-                f"{step['p_value']:.2g}" if step["p_value"] >= 1e-9 else "<1e-09",
-                printable(", ".join(twins[:MOST_TWINS])) + more,
-            ]
-        )
+        every = selector.summary(all_columns=True)
+        leaks = list(every.drop_nulls("warning")["feature"]) if "warning" in every.columns else []
+        result = {
+            "selected": steps["feature"].to_list(),
+            "gains": steps["gain"].to_list(),
+            "mi_path": steps["mi"].to_list(),
+            "p_values": steps["p_value"].to_list(),
+            "entered": steps["entered"].to_list(),
+            "interchangeable": steps["interchangeable"].to_list(),
+            "stop_reason": selector.stop_reason_,
+            "task": selector.task_,
+            "leaks": leaks,
+        }
+        if all_columns:
+            result["columns"] = every.select(
+                "feature", "own_mi", "own_p_value", "reason"
+            ).to_dicts()
+        return json.dumps(result)
+    lines = [printable(f"Target read as {selector.task_}."), ""]
+    if len(steps):
+        rows = [["step", "feature", "gain", "mi", "p-value", "interchangeable with"]]
+        later = steps.filter(pl.col("entered").is_in(["set", "related"]))
+        later = later if len(later) > MOST_LISTED else later.clear()
+        first = steps.head(len(steps) - len(later)).to_dicts()
+        lines += [*_aligned(rows + list(map(_step, first)), "><>>><"), ""] if first else []
+        lines += [*_paragraph(later), ""] if len(later) else []
+    else:
+        lines += ["Nothing was selected."]
+    if all_columns:
+        rows = [["feature", "own mi", "p-value", "reason"]]
+        lines += [*_aligned(rows + list(map(_column, shown.to_dicts())), "<>><"), ""]
+    lines += ["gain and mi are in nats."] if len(shown) else []
+    return "\n".join([*lines, printable(selector.stop_reason_)])
+
+
+def _paragraph(steps: pl.DataFrame) -> list[str]:
+    """Many columns that entered alike, by name only."""
+    first, last = steps.row(0, named=True), steps.row(-1, named=True)
+    if last["entered"] == "related":
+        how = f"related (false discovery rate {_p_value(last['p_value'])})"
+    else:
+        test = "" if last["p_value"] is None else f", p-value {_p_value(last['p_value'])}"
+        how = f"a set (gain {steps['gain'].sum():.3f}, mi {last['mi']:.3f}{test})"
+    # A stand-in for the space keeps each name on one line.
+    names = ", ".join(printable(name).replace(" ", "\0") for name in steps["feature"])
+    wrapped = textwrap.wrap(names, LINE_WIDTH - 2, break_long_words=False, break_on_hyphens=False)
+    head = f"Steps {first['step']} to {last['step']}, {how}:"
+    return [head, *("  " + line.replace("\0", " ") for line in wrapped)]
+
+
+def _step(step: dict[str, Any]) -> list[str]:
+    notes = [step["entered"]] * (step["entered"] != "single") + ["leak?"] * bool(
+        step.get("warning")
+    )
+    twins = step["interchangeable"]
+    # As many names as fit, and always one.
+    count = max(1, sum(n <= TWINS_WIDTH for n in accumulate(len(name) + 2 for name in twins)))
+    more = f" (and {len(twins) - count} more)" if len(twins) > count else ""
+    return [
+        str(step["step"]),
+        step["feature"] + "".join(f" ({note})" for note in notes),
+        f"{step['gain']:.3f}",
+        f"{step['mi']:.3f}",
+        _p_value(step["p_value"]),
+        ", ".join(twins[:count]) + more,
+    ]
+
+
+def _column(column: dict[str, Any]) -> list[str]:
+    reason = column["reason"] + " (leak?)" * bool(column.get("warning"))
+    return [column["feature"], f"{column['own_mi']:.3f}", _p_value(column["own_p_value"]), reason]
+
+
+def _p_value(p: float | None) -> str:
+    return "" if p is None else f"{p:.2g}" if p >= 1e-9 else "<1e-09"
+
+
+def _aligned(rows: list[list[str]], sides: str) -> list[str]:
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            f"{c:{side}{w}}" for c, side, w in zip(row, "><>>><", widths, strict=True)
-        ).rstrip()
+    return [
+        "  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, sides, widths, strict=True)).rstrip()
         for row in rows
     ]
-    body = [*lines, "", "gain and mi are in nats."] if len(steps) else ["Nothing was selected."]
-    return "\n".join([*body, printable(selector.stop_reason_)])
 
 
 def measure(
