@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["cv_curve", "density", "ica_report", "selection_path"]
 
-_BLUE, _ORANGE, _GREY = "#2b6ca3", "#d9730d", "#a9b1b8"
+_BLUE, _ORANGE, _GREY, _GREEN = "#2b6ca3", "#d9730d", "#a9b1b8", "#2e8b57"
 _LONGEST_NAME, _MOST_TICKS = 28, 40
 
 
@@ -31,7 +31,10 @@ def _label(name: object) -> str:
 
 
 def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the information after each step, what each step gained, and where the search stopped.
+    """Draw the information after each step, what each step gained, and where the cut fell.
+
+    For "auto" and "best", it also draws the held-out curve along the further columns, with the
+    standard error of its rise from where the search stopped.
 
     Parameters
     ----------
@@ -44,30 +47,42 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
     -------
     Axes
     """
-    steps = selector.summary()
+    steps, curve = selector.summary(), selector._curve
     count = len(steps)
-    ax = ax or _new_axes(float(np.clip(3 + 0.45 * count, 6.4, 14)), 4.2)
-    at, passed = np.arange(count), selector.p_values_ <= selector.alpha
+    # Past the cut, the curve is shown for about as far again, which keeps room for the names.
+    shown: Any = [] if curve is None else np.flatnonzero(curve["size"] <= 2 * count + 8)
+    width = max(count, curve["size"][shown].max() if curve is not None else 0)
+    ax = ax or _new_axes(float(np.clip(3 + 0.45 * width, 7, 13)), 4.8)
+    at, passed = np.arange(1, count + 1), selector.p_values_ <= selector.alpha
     before = selector.mi_path_ - selector.gains_
-    for own, colour, label in ((passed, _BLUE, "gain"), (~passed, _GREY, "gain, not significant")):
+    rest = "gain, not tested" if np.isnan(selector.p_values_).any() else "gain, not significant"
+    for own, colour, label in ((passed, _BLUE, "gain"), (~passed, _GREY, rest)):
         if own.any():
             ax.bar(at[own], selector.gains_[own], 0.6, before[own], color=colour, label=label)
     if count:
-        ax.plot(at, selector.mi_path_, "o-", color="black", ms=4, lw=1, label="information so far")
+        dots = min(4, 120 / width)
+        ax.plot(
+            at, selector.mi_path_, "o-", color="black", ms=dots, lw=1, label="information so far"
+        )
     else:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
-    automatic = selector.n_features_to_select == "auto"
-    stop = f"stop: nothing more at level {selector.alpha:g}" if automatic else "stop: count reached"
-    ax.axvline(count - 0.5, color=_ORANGE, ls="--", label=stop)
-    every = -(-max(count, 1) // _MOST_TICKS)
-    names = [_label(name) for name in steps["feature"]][::every]
-    ax.set_xticks(at[::every], names, rotation=40, ha="right", rotation_mode="anchor")
-    ax.set(xlim=(-0.6, count), ylabel="information about the target (nats)")
-    ax.set_ylim(
-        min(0, selector.mi_path_.min(initial=0)), 1.08 * selector.mi_path_.max(initial=0.01)
-    )
+    low, high = selector.mi_path_.min(initial=0), selector.mi_path_.max(initial=0.01)
+    if curve is not None:
+        size, nats, error = (curve[key][shown] for key in ("size", "nats", "error"))
+        ax.fill_between(size, nats - error, nats + error, color=_GREEN, alpha=0.2, lw=0)
+        ax.plot(size, nats, "s--", color=_GREEN, ms=4, lw=1, label="held-out curve, with its error")
+        low, high = min(low, (nats - error).min()), max(high, (nats + error).max())
+    ax.axvline(count + 0.5, color=_ORANGE, ls="--", label=f"cut: {count} kept")
+    every = -(-max(width, 1) // _MOST_TICKS)
+    names = [f"{step}. {_label(name)}" for step, name in enumerate(steps["feature"], 1)]
+    later = [] if curve is None else [size for size in curve["size"][shown] if size > count + every]
+    ax.set_xticks([*at[::every], *later], [*names[::every], *map(str, later)])
+    for tick in ax.get_xticklabels():
+        tick.set(rotation=40, ha="right", rotation_mode="anchor")
+    ax.set(xlim=(0.4 if count else -0.4, width + 1), ylim=(low, 1.08 * high))
+    ax.set_ylabel("information about the target (nats)")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="lower right", bbox_to_anchor=(1 - 0.6 / (count + 0.6), 0), frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
 
 

@@ -20,6 +20,17 @@ def test_selection_path_draws_the_gains_and_keeps_names_as_text(ax, x, z):
     ax.figure.canvas.draw()
 
 
+def test_selection_path_draws_the_held_out_curve_and_few_ticks(ax, rng):
+    y = np.arange(120) % 2
+    selector = PSSSelector("best").fit(rng.normal(size=(120, 100)) + 0.8 * y[:, None], y)
+    plot.selection_path(selector, ax=ax)
+    labels = ax.get_legend_handles_labels()[1]
+    assert (
+        "held-out curve, with its error" in labels and f"cut: {len(selector.order_)} kept" in labels
+    )
+    assert len(selector.order_) > 60 and len(ax.get_xticks()) <= 42
+
+
 def test_an_empty_selection(ax, x, z):
     plot.selection_path(PSSSelector().fit(x[:, None], z), ax=ax)
     assert ax.texts[0].get_text() == "Nothing was selected"
