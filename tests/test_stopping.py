@@ -115,6 +115,13 @@ def test_time_order_keeps_out_unrelated_slow_series():
     assert len(caught) == 1
 
 
+def test_slow_columns_do_not_pass_as_a_set_by_telling_the_time():
+    for seed in (3, 8, 9, 12):
+        noise = np.random.default_rng(seed).normal(size=(5500, 21))
+        series = lfilter([1], [1, -0.99], noise, axis=0)[500:]
+        assert not found(series[:, 1:], series[:, 0], time_ordered=True, random_state=seed)
+
+
 @pytest.mark.parametrize("numeric", [True, False])
 @pytest.mark.parametrize("step", [1, -1])
 def test_a_table_sorted_by_its_target_is_not_serial(rng, numeric, step):

@@ -110,7 +110,7 @@ class Tracer:
         self._splits, self._folds = [], []
         n_trees = int(np.clip(ROW_BUDGET // len(part.fold), LEAST_TREES, MOST_TREES))
         for f in range(n_folds):
-            rows = np.flatnonzero(part.fold != f).astype(np.uint32)
+            rows = part.apart_from(f)
             held = np.flatnonzero(part.fold == f).astype(np.uint32)
             trees = [
                 Split(self._sample(np.roll(rows, t * TREE_ROWS), TREE_ROWS), held, LEAF, int(seed))

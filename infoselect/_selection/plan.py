@@ -37,6 +37,17 @@ class Part:
         means = np.bincount(self.unit, flag) / np.bincount(self.unit)
         return bool(means[self.unit].var() > SHARED_CLASS * flag.var())
 
+    def apart_from(self, fold: int) -> np.ndarray:
+        """The rows outside a fold. In time, the blocks beside its own go too.
+
+        Many slow columns together tell the time, and so the target of the neighbouring blocks.
+        """
+        is_near = self.fold == fold
+        if self.previous is not None and self.unit is not None:
+            blocks = np.unique(self.unit[is_near])
+            is_near = np.isin(self.unit, [blocks - 1, blocks, blocks + 1])
+        return np.flatnonzero(~is_near).astype(np.uint32)
+
     def spread(self, values: np.ndarray, n_rows: int) -> np.ndarray:
         """Values of this part's rows among all the rows, with 0 for the others."""
         if values.shape[-1] == n_rows:

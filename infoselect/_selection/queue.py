@@ -17,8 +17,9 @@ from infoselect._threads import Threads, lazy
 # A column may matter only together with another. It is tested against the target times each of the
 # first chosen columns, up to this many products, which get this share of the level.
 PRODUCTS, PRODUCT_SHARE = 8, 0.2
-# Columns are clearly related at this false discovery rate.
-CLEAR_RATE = 0.05
+# Columns are clearly related at this false discovery rate. If none is left even at the faint rate,
+# there is no queue: a higher one would find weaker sets, and spend more time on noise.
+CLEAR_RATE, FAINT_RATE = 0.05, 0.25
 # The queue holds this many columns at most. More would cost time, and seldom help a model.
 LONGEST = 200
 # Partitions x rows that rank the queue, and the rows of each. More steady the order, in more time.
@@ -71,10 +72,10 @@ class Queue:
             rates[tested] = stats.false_discovery_control(np.exp(-evidence[tested]))
         return rates[self.facts.original]
 
-    def _pool(self, subset: int) -> tuple[np.ndarray, np.ndarray]:
+    def _pool(self, subset: int, rate: float = CLEAR_RATE) -> tuple[np.ndarray, np.ndarray]:
         """The columns left, by their evidence, and which are clearly related."""
         own, new = self.relatedness[:, subset], self.novelty[:, subset]
-        is_related = np.minimum(self.discovery_rates(own), self.discovery_rates(new)) <= CLEAR_RATE
+        is_related = np.minimum(self.discovery_rates(own), self.discovery_rates(new)) <= rate
         left = np.flatnonzero(self._is_left)
         left = left[np.lexsort((-(own + new)[left], ~is_related[left]))]
         return left, is_related[left]
@@ -85,9 +86,10 @@ class Queue:
         left, is_related = self._pool(0)
         return left[is_related]
 
-    @property
+    @lazy
     def length(self) -> int:
-        return min(LONGEST, int(self._is_left.sum()))
+        left, is_related = self._pool(0, FAINT_RATE)
+        return min(LONGEST, len(left)) if is_related.any() else 0
 
     @lazy
     def whole(self) -> tuple[np.ndarray, int]:

@@ -96,6 +96,11 @@ class Likelihood(ABC):
         return np.ones(len(self.channels))
 
     @lazy
+    def evenness(self) -> float:
+        """The share of the rows that would give as much evidence with equal weights."""
+        return 1.0 if self.weight is None else 1 / float(np.square(self.weight).mean(dtype=float))
+
+    @lazy
     def richness(self) -> float:
         """About the share of the rows that tell something: 1 unless one stratum holds most."""
         shares = np.bincount(self.strata, self.weight) / len(self.strata)
