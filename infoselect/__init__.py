@@ -3,6 +3,7 @@
 from infoselect import datasets, estimators, plot
 from infoselect._density import PSSDensity
 from infoselect._ica.auditor import ICAAuditor, audit_ica
+from infoselect._ica.compare import compare_ica
 from infoselect._ica.report import ICAReport
 from infoselect._io.read import read_table
 from infoselect._measures.independence import independence_test
@@ -15,7 +16,7 @@ from infoselect._measures.information import (
 from infoselect._selection.scores import mutual_info_scores
 from infoselect._selection.selector import PSSSelector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ICAAuditor",
@@ -23,6 +24,7 @@ __all__ = [
     "PSSDensity",
     "PSSSelector",
     "audit_ica",
+    "compare_ica",
     "datasets",
     "entropy",
     "estimators",

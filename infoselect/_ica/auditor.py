@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_count, check_flag
 from infoselect._columns import is_frame
 from infoselect._ica.audit import audit, n_stages
-from infoselect._ica.channels import as_channels, as_recording
+from infoselect._ica.recording import as_recording, channels_of, from_mne, is_mne
 from infoselect._ica.report import ICAReport
 from infoselect._threads import progress_bar
 from infoselect.estimators._running import Method, as_estimator, running
@@ -19,7 +19,7 @@ def audit_ica(
     X: Any,
     *,
     unmixing: Any = None,
-    n_components: int | None = None,
+    n_components: int | float | None = None,
     method: Method = "adaptive",
     ica: Any = None,
     n_starts: int = 5,
@@ -32,12 +32,13 @@ def audit_ica(
 
     Parameters
     ----------
-    X : array or DataFrame of shape (rows, channels)
-        Numbers without gaps, with the rows in the order of time.
+    X : array or DataFrame of shape (rows, channels), or MNE's Raw or Epochs
+        Numbers without gaps, with the rows in the order of time. Of MNE's objects, the good data
+        channels are used, outside the spans marked BAD.
     unmixing : array of shape (components, channels) or fitted estimator, optional
-        A result to audit; an estimator needs `components_`. The scale, sign and order of its rows
-        change no figure, and the report numbers the components as it does. `stability` then says
-        how well fresh starts agree with it.
+        A result to audit: a matrix, an estimator with `components_`, or MNE's ICA. The scale, sign
+        and order of its rows change no figure, and the report numbers the components as it does.
+        `stability` then says how well fresh starts agree with it; `n_starts=0` fits nothing.
     n_components, method, ica, n_starts, drop_outliers, n_jobs, random_state, progress
         As for `ICAAuditor`.
 
@@ -55,16 +56,18 @@ def audit_ica(
     >>> report.separated, report.tc_after < 0.05
     (True, True)
     """
-    estimator, n_starts = as_estimator(method), check_count("n_starts", n_starts)
+    estimator, n_starts = as_estimator(method), check_count("n_starts", n_starts, least=0)
+    if not n_starts and unmixing is None:
+        raise ValueError("n_starts=0 fits nothing. Pass an unmixing to judge, or use 1 or more.")
     if ica is not None and (isinstance(ica, type) or not hasattr(ica, "fit")):
         raise ValueError(f"ica={ica!r} is not an estimator. Pass one such as FastICA().")
-    values = as_channels(as_recording(X))
+    recording = as_recording(X, channels_of(unmixing))
     with (
         running(estimator, n_jobs, random_state) as run,
         progress_bar(progress, n_stages(n_starts), "auditing", "stage") as bar,
     ):
         return audit(
-            values,
+            recording,
             supplied=unmixing,
             n_components=n_components,
             ica=ica,
@@ -84,20 +87,20 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
     Parameters
     ----------
-    n_components : int, optional
-        Keep only this many principal components. The default is the rank of X.
+    n_components : int or float, optional
+        Keep only this many principal components, or enough to pass this share of the variance.
+        The default is the rank of X.
     method : str or estimator, default="adaptive"
-        The estimator of total correlation, as for `entropy`. Pairs and the reduction always use the
-        default.
+        The estimator of total correlation, as for `entropy`. No other figure depends on it.
     ica : estimator, optional
         Used in place of FastICA, such as `picard.Picard()`. It is cloned and seeded for each start,
-        fitted to the whitened channels, and must then have `components_`.
+        fitted to the whitened channels, and must then have `components_`. MNE's ICA works too.
     n_starts : int, default=5
-        The number of starts. With one, `stability` is NaN.
+        The number of starts. With one, `stability` is NaN. Each half of the rows gets one more.
     drop_outliers : bool, default=True
         Whether glitch rows are left out of the fit and the figures.
     n_jobs : int, optional
-        Threads for the estimates. The result does not depend on it.
+        Threads for the starts and the estimates. The result does not depend on it.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the starts, the rotations and the estimates.
     progress : "auto" or bool, default="auto"
@@ -126,7 +129,7 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
     def __init__(
         self,
-        n_components: int | None = None,
+        n_components: int | float | None = None,
         *,
         method: Method = "adaptive",
         ica: Any = None,
@@ -146,7 +149,13 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.progress = progress
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Separate and audit X, of shape (rows, channels)."""
+        """Separate and audit X, as for `audit_ica`."""
+        if is_mne(X):
+            self.report_ = audit_ica(X, **self.get_params(deep=False))
+            self.feature_names_in_ = np.array(self.report_.channel_names, object)
+            self.n_features_in_ = len(self.feature_names_in_)
+            self.components_, self.mean_ = self.report_.unmixing, self.report_.mean
+            return self
         # A DataFrame goes on as it is, so that errors can name its columns.
         checked = validate_data(
             self, X, skip_check_array=is_frame(X), dtype=np.float64, ensure_all_finite=False
@@ -158,7 +167,23 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     def transform(self, X: Any) -> np.ndarray:
         """The sources, of shape (rows, components)."""
         check_is_fitted(self)
-        return (validate_data(self, X, reset=False) - self.mean_) @ self.components_.T
+        if is_mne(X):
+            X = from_mne(X, self.report_.channel_names).values.T
+        else:
+            X = validate_data(self, X, reset=False)
+        return (X - self.mean_) @ self.components_.T
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """The channels that these sources make up. Set a source to 0 first, to remove it."""
+        check_is_fitted(self)
+        sources, mixing = check_array(X), self.report_.mixing
+        if sources.shape[1] != len(self.components_):
+            raise ValueError(
+                f"X has {sources.shape[1]} columns, but there are {len(self.components_)} sources."
+                " To remove a source, set its column to 0."
+            )
+        mixing = np.linalg.pinv(self.components_) if mixing is None else mixing
+        return sources @ mixing.T + self.mean_
 
     @property
     def _n_features_out(self) -> int:

@@ -1,13 +1,7 @@
-"""The recording before ICA: checks, glitches, rank and whitening. Arrays are (channels, rows)."""
-
-from typing import Any
+"""The recording before ICA: glitches, rank and whitening. Arrays are (channels, rows)."""
 
 import numpy as np
 
-from infoselect._columns import Table, as_table
-from infoselect.estimators._base import Sample
-
-LEAST_ROWS = 10
 # At most this share of the rows can be glitches. More than that is a feature of the recording.
 GLITCH_SHARE = 0.02
 # A glitch lies this many standard deviations out, and this many times as far as every ordinary row.
@@ -20,40 +14,21 @@ RANK_TOLERANCE = 1e-10
 STEP = 2.0**-24
 
 
-def as_channels(table: Table) -> np.ndarray:
-    for j in np.flatnonzero(table.is_label).tolist():
-        raise ValueError(
-            f"ICA needs numbers, but {table.describe(j)} holds text or labels. Drop it."
-        )
-    sample = Sample.of(table)
-    sample.refuse_gaps("ICA", "Drop those rows, or interpolate them.")
-    return sample.values
-
-
-def as_recording(X: Any) -> Table:
-    table = as_table(X)
-    n, d = table.n_rows, table.n_columns
-    if n < d:
-        raise ValueError(
-            f"X has {n} rows (n_samples={n}) and {d} columns, but must be rows x channels. If it is"
-            " channels x times, as MNE stores it, transpose it: pass X.T."
-        )
-    if n < max(d + 1, LEAST_ROWS):
-        raise ValueError(
-            f"Too few rows: X has {n} (n_samples={n}), and ICA of {d} channels needs at least"
-            f" {max(d + 1, LEAST_ROWS)}. Use a longer recording."
-        )
-    return table
-
-
 def steady(values: np.ndarray) -> np.ndarray:
-    return np.rint(values / STEP) * STEP
+    """Rounds in place."""
+    values /= STEP
+    np.rint(values, out=values)
+    values *= STEP
+    return values
 
 
-def whitening(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def whitening(
+    values: np.ndarray, steps: np.ndarray | None = None, units: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """A whitener (rank, channels) on the principal axes, largest first, and its inverse.
 
-    The rank is found on standardised channels, so that those in small units are not lost.
+    The rank is found on standardised channels, so that those in small units are not lost. A
+    direction with less than twice the variance of rounding to `steps` holds nothing else.
     """
     centred = values - values.mean(axis=1, keepdims=True)
     size = np.abs(values).max(axis=1)
@@ -65,12 +40,16 @@ def whitening(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if np.array_equal(glance, glance.astype(np.float32)):
         coarseness = np.finfo(np.float32).eps * np.abs(glance).mean(axis=1) / scale
         floor = max(floor, min(1e-6, 4 * float(np.square(coarseness).max())))
+    if steps is not None:
+        floor = np.maximum(floor, 2 * np.square(steps / scale) @ np.square(axes) / 12)
     kept = variances > floor
     if not kept.any():
         return np.zeros((0, len(values))), np.zeros((len(values), 0))
     root, axes = np.sqrt(variances[kept]), axes[:, kept]
     mixing = np.where(np.isfinite(scale), scale, 0)[:, None] * axes * root
-    turn = np.linalg.svd(mixing, full_matrices=False)[2]
+    turn = np.linalg.svd(mixing if units is None else mixing / units[:, None], full_matrices=False)[
+        2
+    ]
     return turn @ (axes / root).T / scale, mixing @ turn.T
 
 

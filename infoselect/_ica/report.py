@@ -1,16 +1,13 @@
-"""The result of an audit, and its wording."""
+"""The result of an audit."""
 
-import html
 import json
-import textwrap
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-# A component that matches other starts less well than this is called unstable.
-STABLE = 0.9
-MOST_LISTED = 8
+from infoselect._ica import wording
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +18,15 @@ class ICAReport:
 
     Attributes
     ----------
+    headroom : float
+        About what a better unmixing would still gain: the sum over the pairs of what their best
+        turn gains, less what it gains by chance.
+    removed_share : float
+        1 less `headroom` over that of a random turn of the whitened channels.
+    mixed_pairs : tuple of (int, int)
+        The pairs (i, j), i < j, that a turn would separate clearly better, the worst first.
+    pairwise_headroom : ndarray of shape (components, components)
+        What each pair's best turn gains.
     tc_raw, tc_before, tc_after : float
         Total correlation of the channels, of the whitened channels, and of the sources.
     tc_chance : float
@@ -28,13 +34,17 @@ class ICAReport:
     mir : float
         The mutual information reduction from channels to sources.
     separated : bool
-        Whether neither `tc_after` nor any pair stands out above chance.
+        Whether no pair is mixed, and neither `tc_after` nor any pair stands out above chance.
     pairwise_mi, pairwise_chance : ndarray of shape (components, components)
         The mutual information of each pair, and the same after rotation. The diagonals are 0.
     dependent_pairs : tuple of (int, int)
         The pairs that stand out above chance, the strongest first.
     stability : ndarray of shape (components,)
         The mean absolute correlation with the matching component of the other starts.
+    reliability : ndarray of shape (components,)
+        The absolute correlation between its matches in fits to the first and the second half.
+    variance_share, kurtosis : ndarray of shape (components,)
+        Each component's share of the channels' variance, and its excess kurtosis.
     near_normal : ndarray of int
         Components that cannot be told from a normal signal. Two or more are not identifiable.
     rank : int
@@ -42,12 +52,18 @@ class ICAReport:
     channels : ndarray of int
         The channels to which `tc_raw`, `tc_before` and `mir` refer. With fewer components than
         channels, they are as many as span the retained subspace, projected onto it.
+    channel_names : tuple of str, or None
+        The names of all the channels that were used, if X has names.
+    bad_channels, n_bad_rows : tuple of str, int
+        What an MNE object marked as bad. Such rows are left out as glitches are.
     outlier_rows : ndarray of int
         Glitches. They are left out of the fit and of every figure, but not out of `sources`.
     converged : bool or None
         Whether the kept start converged; None if a supplied unmixing does not tell.
     unmixing : ndarray of shape (components, channels)
         `sources` is `(X - mean) @ unmixing.T`.
+    mixing : ndarray of shape (channels, components)
+        What each source adds to the channels.
     mean : ndarray of shape (channels,)
         The channels' means without the glitches.
     sources : ndarray of shape (rows, components)
@@ -72,80 +88,59 @@ class ICAReport:
     unmixing: np.ndarray
     mean: np.ndarray
     sources: np.ndarray
+    # A report that release 0.1.0 stored lacks the rest, and gets these.
+    headroom: float = np.nan
+    removed_share: float = np.nan
+    mixed_pairs: tuple[tuple[int, int], ...] = ()
+    pairwise_headroom: np.ndarray | None = None
+    reliability: np.ndarray | None = None
+    variance_share: np.ndarray | None = None
+    kurtosis: np.ndarray | None = None
+    mixing: np.ndarray | None = None
+    channel_names: tuple[str, ...] | None = None
+    bad_channels: tuple[str, ...] = ()
+    n_bad_rows: int = 0
 
     @property
     def verdict(self) -> str:
-        """The main finding, in a sentence or two."""
-        if self.dependent_pairs:
-            pairs = _listed([f"{i} and {j}" for i, j in self.dependent_pairs], "; ")
-            return f"Not fully separated. These components remain dependent: {pairs}."
-        if not self.separated:
-            return "Not fully separated. The sources remain dependent, though no pair stands out."
-        verdict = "Separated. The sources are independent as far as chance lets one tell."
-        if len(self.near_normal) > 1:
-            verdict += " But some are too close to normal for their directions to mean anything."
-        return verdict
+        """The main finding, and what to do next."""
+        return wording.verdict(self)
 
-    def _figures(self) -> list[tuple[str, float]]:
-        return [
-            ("Total correlation of the raw channels", self.tc_raw),
-            ("Total correlation before ICA (whitened)", self.tc_before),
-            ("Total correlation after ICA", self.tc_after),
-            ("Total correlation by chance", self.tc_chance),
-            ("Mutual information reduction", self.mir),
-        ]
+    def components(self) -> pl.DataFrame:
+        """One row per component.
 
-    def _notes(self) -> list[str]:
-        k, d = self.unmixing.shape
-        notes = []
-        if self.converged is False:
-            notes.append(
-                "ICA did not converge. Use fewer components, or an estimator with more iterations."
-            )
-        if self.rank < d:
-            notes.append(
-                f"The {d} channels have rank {self.rank}: some are flat, duplicated or sums of"
-                " others, as after an average reference."
-            )
-        if k < d:
-            notes.append(
-                f"All figures refer to the retained subspace of {k} dimensions. The raw and"
-                " whitened totals and the reduction take it as seen in channels"
-                f" {_listed(self.channels)}."
-            )
-        if len(self.outlier_rows):
-            notes.append(
-                f"Glitch rows left out of the fit and the figures: {_listed(self.outlier_rows)}."
-            )
-        if len(unstable := np.flatnonzero(self.stability < STABLE)):
-            notes.append(f"Components that change from start to start: {_listed(unstable)}.")
-        if len(self.near_normal) > 1:
-            notes.append(
-                f"Components too close to normal to be identified: {_listed(self.near_normal)}."
-            )
-        return notes
-
-    def _title(self) -> str:
-        k, d = self.unmixing.shape
-        return f"ICA audit: {k} components from {d} channels and {len(self.sources):,} rows"
+        Returns
+        -------
+        polars.DataFrame
+            "component", "variance_share", "kurtosis", "stability" and "reliability", as in the
+            report, with null for what was not measured; "partner", the component with which it
+            shares most above chance, and that "partner_mi"; whether it is in a "mixed" pair, and
+            whether it is "near_normal"; and "channel", the one on which it weighs most.
+        """
+        k = len(self.unmixing)
+        at, unknown = np.arange(k), np.full(k, np.nan)
+        excess = np.where(np.eye(k), -np.inf, self.pairwise_mi - self.pairwise_chance)
+        names = self.channel_names or [str(j) for j in range(len(self.mean))]
+        mixing = np.linalg.pinv(self.unmixing) if self.mixing is None else self.mixing
+        measured = ("variance_share", "kurtosis", "stability", "reliability")
+        table = {
+            "component": at,
+            **{n: unknown if (own := getattr(self, n)) is None else own for n in measured},
+            "partner": pl.Series(
+                excess.argmax(axis=1).tolist() if k > 1 else [None], dtype=pl.Int64
+            ),
+            "partner_mi": excess.max(axis=1).clip(0),
+            "mixed": np.isin(at, self.mixed_pairs),
+            "near_normal": np.isin(at, self.near_normal),
+            "channel": [names[j] for j in np.abs(mixing).argmax(axis=0)],
+        }
+        return pl.DataFrame(table).fill_nan(None)
 
     def __repr__(self) -> str:
-        lines = [self._title(), textwrap.fill(f"Verdict: {self.verdict}", 88), ""]
-        lines += [f"  {name:<41}{value:7.3f} nats" for name, value in self._figures()]
-        if notes := self._notes():
-            lines += ["", *(textwrap.fill(f"- {n}", 88, subsequent_indent="  ") for n in notes)]
-        return "\n".join(lines)
+        return wording.as_text(self)
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th style="text-align:left">{name}</th><td>{value:.3f} nats</td></tr>'
-            for name, value in self._figures()
-        )
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._notes())
-        return (
-            f"<div><p><b>{self._title()}</b><br>{html.escape(self.verdict)}</p>"
-            f"<table>{rows}</table><ul>{notes}</ul></div>"
-        )
+        return wording.as_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and every field but `sources`, as plain Python. NaN becomes None."""
@@ -161,8 +156,3 @@ class ICAReport:
     def to_json(self) -> str:
         """`to_dict` as JSON text."""
         return json.dumps(self.to_dict())
-
-
-def _listed(items: Any, separator: str = ", ") -> str:
-    shown = separator.join(map(str, items[:MOST_LISTED]))
-    return shown if len(items) <= MOST_LISTED else f"{shown} (and {len(items) - MOST_LISTED} more)"

@@ -1,6 +1,7 @@
 """Runs ICA from several starts, and compares them."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,9 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.decomposition import FastICA
 
+from infoselect._ica import channels
+from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
+from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
 from infoselect.estimators._base import Run
 
@@ -17,10 +21,9 @@ MOST_ITERATIONS = 500
 
 @dataclass(frozen=True)
 class Start:
-    """`rotation` turns whitened channels into sources of unit variance."""
+    """`rotation` turns the signals that were fitted into sources. Its rows have length 1."""
 
     rotation: np.ndarray
-    cost: float
     converged: bool
 
 
@@ -33,43 +36,96 @@ def has_converged(fitted: Any) -> bool | None:
     return None if used is None or allowed is None else bool(used < allowed)
 
 
-def run_start(white: np.ndarray, ica: Any, seed: int, run: Run) -> Start:
-    """One run. The lowest `cost` has the largest mutual information reduction."""
-    k = len(white)
+def run_starts(
+    white: np.ndarray, ica: Any, n_starts: int, run: Run, tick: Callable[[], object]
+) -> tuple[list[Start], list[np.ndarray]]:
+    """The starts on all the rows, and the rotations that each half of the rows gives."""
+    if not n_starts:
+        return [], []
+    ica = FastICA(whiten=False, max_iter=MOST_ITERATIONS) if ica is None else ica
+    halves = [(half, channels.whitening(half)[0]) for half in np.array_split(white, 2, axis=1)]
+    halves = [(half, whitener) for half, whitener in halves if len(whitener) == len(white)]
+    parts = [whitener @ (half - half.mean(axis=1, keepdims=True)) for half, whitener in halves]
+    seeds = np.random.default_rng(run.seed).integers(2**31, size=n_starts + len(parts)).tolist()
+    tasks = [(ica, own, seed) for own, seed in zip([white] * n_starts + parts, seeds, strict=True)]
+    fits = fit_all(tasks, run.threads, tick=tick)
+    turns = [fit.rotation @ w for fit, (_, w) in zip(fits[n_starts:], halves, strict=True)]
+    return fits[:n_starts], [turn / np.linalg.norm(turn, axis=1, keepdims=True) for turn in turns]
+
+
+def fit_all(
+    tasks: Sequence[tuple[Any, np.ndarray, int]],
+    threads: Threads,
+    keep_seeds: bool = False,
+    tick: Callable[[], object] = lambda: None,
+) -> list[Start]:
+    """Fit each (estimator, signals, seed). A failure to converge is recorded, and not warned of."""
+
+    def fit(task: tuple[Any, np.ndarray, int]) -> tuple[np.ndarray, bool | None]:
+        found = _fit(*task, keep_seeds)
+        tick()
+        return found
+
+    # Only scikit-learn's own estimator is known to be safe in threads, and to count its steps.
+    together = all(type(ica) is FastICA for ica, _, _ in tasks)
+    fits = []
+    for batch in [tasks] if together else [[task] for task in tasks]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = threads.map(fit, batch)
+        stalled = [w for w in caught if "converge" in str(w.message).lower()]
+        for other in caught:
+            if other not in stalled:
+                warnings.warn(other.message, stacklevel=2)
+        for rotation, done in found:
+            fits.append(Start(rotation, done is not False and (together or not stalled)))
+    return fits
+
+
+def _fit(
+    ica: Any, signals: np.ndarray, seed: int, keep_seed: bool
+) -> tuple[np.ndarray, bool | None]:
+    k = len(signals)
     if k == 1:
-        return Start(np.ones((1, 1)), 0.0, True)
-    model = (
-        FastICA(whiten=False, max_iter=MOST_ITERATIONS) if ica is None else clone(ica, safe=False)
-    )
-    parameters = model.get_params() if hasattr(model, "get_params") else {}
-    if "random_state" in parameters:
-        model.set_params(random_state=seed)
-    if parameters.get("n_components") is not None:
-        model.set_params(n_components=k)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        model.fit(white.T.copy())
-    stalled = [w for w in caught if "converge" in str(w.message).lower()]
-    for other in caught:
-        if other not in stalled:
-            warnings.warn(other.message, stacklevel=2)
-    rotation = np.asarray(getattr(model, "components_", ()), float)
+        return np.ones((1, 1)), True
+    model = clone(ica, safe=False)
+    parameters = model.get_params() if hasattr(model, "get_params") else vars(model)
+    changes = {"n_components": k} if parameters.get("n_components") is not None else {}
+    if "random_state" in parameters and not (keep_seed and parameters["random_state"] is not None):
+        changes["random_state"] = seed
+    if hasattr(model, "set_params"):
+        model.set_params(**changes)
+    else:
+        vars(model).update(changes)
+    if is_mne(model):
+        rotation = mne_matrix(model := mne_fitted(model, signals))
+    else:
+        model.fit(signals.T.copy())
+        rotation = np.asarray(getattr(model, "components_", ()), float)
     if rotation.shape != (k, k) or not np.isfinite(rotation).all():
         raise ValueError(
             f"ica={ica!r} must have a finite components_ of shape {(k, k)} after fit, but has one"
             f" of shape {rotation.shape}. Use an estimator such as FastICA or picard.Picard."
         )
-    rotation = rotation / np.linalg.norm(rotation, axis=1, keepdims=True)
-    cost = entropy_sum(rotation @ white, run) - np.linalg.slogdet(rotation)[1]
-    return Start(rotation, float(cost), not stalled)
+    return rotation / np.linalg.norm(rotation, axis=1, keepdims=True), has_converged(model)
+
+
+def _matched(rotation: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The rows of `other`, each beside the component that it is most like."""
+    return other[linear_sum_assignment(np.abs(rotation @ other.T), maximize=True)[1]]
 
 
 def stability(rotation: np.ndarray, others: list[Start]) -> np.ndarray:
     """Each component's mean |correlation| with its match in the other starts; NaN without any."""
     if not others:
         return np.full(len(rotation), np.nan)
-    matched = []
-    for other in others:
-        agreement = np.abs(rotation @ other.rotation.T)
-        matched.append(agreement[linear_sum_assignment(agreement, maximize=True)])
-    return np.minimum(np.mean(matched, axis=0), 1.0)
+    agreements = [(rotation * _matched(rotation, other.rotation)).sum(axis=1) for other in others]
+    return np.minimum(np.abs(agreements).mean(axis=0), 1.0)
+
+
+def reliability(rotation: np.ndarray, halves: list[np.ndarray]) -> np.ndarray:
+    """The |correlation| between a component's matches in the two halves; NaN without both."""
+    if len(halves) < 2:
+        return np.full(len(rotation), np.nan)
+    first, second = (_matched(rotation, half) for half in halves)
+    return np.minimum(np.abs((first * second).sum(axis=1)), 1.0)

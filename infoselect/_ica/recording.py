@@ -1,0 +1,134 @@
+"""Any recording as checked channels: a table, or MNE's Raw or Epochs. MNE stays optional."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infoselect._columns import as_table
+from infoselect.estimators._base import Sample
+
+LEAST_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`values` is (channels, rows). Channels compare in size once divided by their `units`."""
+
+    values: np.ndarray
+    units: np.ndarray
+    is_bad: np.ndarray
+    names: tuple[str, ...] | None = None
+    bad_channels: tuple[str, ...] = ()
+
+
+def is_mne(value: object) -> bool:
+    return any(kind.__module__.startswith("mne.") for kind in type(value).__mro__)
+
+
+def channels_of(*unmixings: Any) -> Sequence[str] | None:
+    """The channels to which the first of MNE's fitted ICAs among these applies."""
+    return next((u.ch_names for u in unmixings if is_mne(u) and hasattr(u, "n_components_")), None)
+
+
+def as_recording(X: Any, wanted: Sequence[str] | None = None) -> Recording:
+    """`wanted` names the channels to take, if X has names."""
+    recording = from_mne(X, wanted) if is_mne(X) else _from_table(X, wanted)
+    d, n = len(recording.values), np.count_nonzero(~recording.is_bad)
+    if n < max(d + 1, LEAST_ROWS):
+        outside = " outside its BAD spans" * bool(recording.is_bad.any())
+        raise ValueError(
+            f"Too few rows: X has {n}{outside} (n_samples={n}), and ICA of {d} channels needs at"
+            f" least {max(d + 1, LEAST_ROWS)}. Use a longer recording."
+        )
+    return recording
+
+
+def _from_table(X: Any, wanted: Sequence[str] | None) -> Recording:
+    table = as_table(X)
+    n, d = table.n_rows, table.n_columns
+    if n < d:
+        raise ValueError(
+            f"X has {n} rows (n_samples={n}) and {d} columns, but must be rows x channels. If it is"
+            " channels x times, as MNE stores it, transpose it: pass X.T."
+        )
+    for j in np.flatnonzero(table.is_label).tolist():
+        raise ValueError(
+            f"ICA needs numbers, but {table.describe(j)} holds text or labels. Drop it."
+        )
+    sample, names = Sample.of(table), table.names
+    if wanted is not None and names is not None and set(wanted) <= set(names):
+        sample, names = sample.pick([names.index(name) for name in wanted]), wanted
+    sample.refuse_gaps("ICA", "Drop those rows, or interpolate them.")
+    named = None if names is None else tuple(names)
+    return Recording(sample.values, np.ones(len(sample)), np.zeros(n, bool), named)
+
+
+def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:
+    """The good data channels, or those `wanted`. Epochs follow each other."""
+    import mne
+
+    if not isinstance(X, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(f"X is MNE's {type(X).__name__}. Pass a Raw or an Epochs object.")
+    if wanted is None:
+        kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "fnirs"), True)
+        wanted = [X.ch_names[j] for j in mne.pick_types(X.info, **kinds, ref_meg=False)]
+        if not wanted:
+            raise ValueError("X has no good data channel. Set the channels' types, such as 'eeg'.")
+    if missing := [name for name in wanted if name not in X.ch_names]:
+        raise ValueError(
+            f"The unmixing needs channel {missing[0]!r}, which X lacks. Pass the recording that it"
+            " was fitted to."
+        )
+    picks = [X.ch_names.index(name) for name in wanted]
+    if isinstance(X, mne.BaseEpochs):
+        values = np.hstack(X.get_data(picks, verbose="error"))
+        is_bad = np.zeros(values.shape[1], bool)
+    else:
+        values = X.get_data(picks)
+        is_bad = np.isnan(X.get_data(picks[:1], reject_by_annotation="NaN", verbose="error")[0])
+        is_bad &= _is_marked(X)
+    for j in np.flatnonzero(~(np.isfinite(values) | is_bad).all(axis=1)).tolist():
+        raise ValueError(
+            f"Channel {wanted[j]!r} of X holds NaN or infinity. Mark it as bad, or the span as BAD."
+        )
+    # Teslas and volts cannot be compared, so each type of sensor is measured by its own size.
+    types, units = np.array(X.get_channel_types(picks)), np.ones(len(picks))
+    if len(set(types)) > 1 and not is_bad.all():
+        for kind in set(types):
+            units[types == kind] = values[types == kind][:, ~is_bad].var(axis=1).mean() ** 0.5 or 1
+    bad = tuple(name for name in X.info["bads"] if name not in wanted)
+    return Recording(values, units, is_bad, tuple(map(str, wanted)), bad)
+
+
+def _is_marked(raw: Any) -> bool:
+    return any(text.lower().startswith("bad") for text in raw.annotations.description)
+
+
+def mne_matrix(ica: Any) -> np.ndarray:
+    """A fitted ICA as components x channels: what it makes of each channel alone.
+
+    That takes in its whitening, projectors and noise covariance, and keeps its numbers.
+    """
+    import mne
+
+    if ica.current_fit == "unfitted":
+        raise ValueError("unmixing is an ICA of MNE that is not fitted. Fit it first.")
+    d, size = (
+        len(ica.ch_names),
+        float(np.abs(ica.pre_whitener_).min()) if ica.noise_cov is None else 1,
+    )
+    pulses = mne.io.RawArray(size * np.eye(d, d + 1), ica.info, verbose="error")
+    with mne.use_log_level("error"):
+        sources = ica.get_sources(pulses).get_data()
+    return (sources[:, :d] - sources[:, d:]) / size
+
+
+def mne_fitted(ica: Any, signals: np.ndarray) -> Any:
+    """An ICA with the same settings, fitted to these signals."""
+    import mne
+
+    ica, info = ica.copy(), mne.create_info(len(signals), 100.0, "eeg")
+    ica.n_components, ica.noise_cov = len(signals), None
+    return ica.fit(mne.io.RawArray(signals, info, verbose="error"), verbose="error")

@@ -1,0 +1,136 @@
+"""The part of a recording that ICA works on. Arrays are (channels or components, rows)."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from infoselect._checks import check_count, is_integer
+from infoselect._ica import channels, rounding
+from infoselect._ica.recording import Recording, is_mne, mne_matrix
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The centred rows that are neither marked bad nor glitches."""
+
+    centred: np.ndarray
+    mean: np.ndarray
+    outliers: np.ndarray
+    units: np.ndarray
+    steps: np.ndarray
+    principal: np.ndarray
+    variances: np.ndarray
+
+    @classmethod
+    def of(cls, recording: Recording, drop_outliers: bool) -> "Cleaned":
+        values, rows = recording.values, np.flatnonzero(~recording.is_bad)
+        glitches = np.arange(0)
+        if drop_outliers:
+            glitches = channels.glitch_rows(values[:, rows] if recording.is_bad.any() else values)
+        centred, units = values.take(np.delete(rows, glitches), axis=1), recording.units
+        steps = rounding.steps(centred)
+        principal, mixing = channels.whitening(centred, steps, units)
+        if not len(principal):
+            raise ValueError("Every channel of X is constant, so there is nothing to separate.")
+        mean = centred.mean(axis=1)
+        centred -= mean[:, None]
+        variances = np.square(mixing / units[:, None]).sum(axis=0)
+        return cls(centred, mean, rows[glitches], units, steps, principal, variances)
+
+    @property
+    def rank(self) -> int:
+        return len(self.principal)
+
+    def leading(self, n_components: Any) -> np.ndarray:
+        """The first principal axes: a count, enough for a share of the variance, or all."""
+        if n_components is None:
+            return self.principal
+        if isinstance(n_components, Real) and not is_integer(n_components):
+            if not 0 < float(n_components) < 1:
+                raise ValueError(
+                    f"n_components={n_components!r} is not valid. Use a whole number of 1 or more,"
+                    " or a share of the variance between 0 and 1."
+                )
+            shares = self.variances.cumsum() / self.variances.sum()
+            return self.principal[: 1 + np.count_nonzero(shares <= n_components)]
+        count, axes = check_count("n_components", n_components), self.principal
+        if count > self.rank and self.steps.any():  # The rounding error can be had on request.
+            axes = channels.whitening(self.centred, units=self.units)[0]
+        if count > len(axes):
+            raise ValueError(
+                f"n_components={count}, but X has rank {self.rank} (flat or duplicated channels, or"
+                f" an average reference, lower it). Use {self.rank} or fewer."
+            )
+        return axes[:count]
+
+    def dithered(self) -> np.ndarray:
+        return rounding.dithered(self.centred, self.steps)
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Two maps from the channels: `to_raw` gives the `picked` ones, and `whitener` white ones."""
+
+    picked: np.ndarray
+    to_raw: np.ndarray
+    whitener: np.ndarray
+    log_volume: float
+
+    @classmethod
+    def of(cls, data: Cleaned, retained: np.ndarray) -> "Subspace":
+        """The same subspace gives the same result, whichever rows `retained` span it with."""
+        centred, k = data.centred, len(retained)
+        signals = retained @ centred
+        spread = np.maximum(signals.std(axis=1, keepdims=True), 1e-300)
+        signals /= spread
+        inner = channels.whitening(signals)[0]
+        if len(inner) < k or (k > data.rank and not data.steps.any()):
+            raise ValueError(
+                f"The {k} rows of unmixing give only {min(len(inner), data.rank)} independent"
+                f" sources (X has rank {data.rank}). Drop the redundant rows."
+            )
+        base = inner @ (retained / spread)
+        mixing = centred @ signals.T @ inner.T / (centred.shape[1] - 1)
+        mixing[np.ptp(centred, axis=1) == 0] = 0
+        picked = channels.spanning_channels(mixing)
+        # ICA's starts then fall the same way, however the channels were ordered.
+        skews = np.round([stats.skew(centred[j]) for j in picked], 9)
+        picked = picked[np.argsort(skews, kind="stable")]
+        to_raw = np.eye(len(centred))[picked] if k >= data.rank else mixing[picked] @ base
+        scale = np.linalg.norm(mixing[picked], axis=1, keepdims=True)
+        whitener = channels.symmetric(base, mixing[picked])
+        log_volume = float(np.linalg.slogdet(mixing[picked] / scale)[1])
+        return cls(picked, to_raw / scale, whitener, log_volume)
+
+    def raw(self, centred: np.ndarray) -> np.ndarray:
+        return channels.steady(self.to_raw @ centred)
+
+    def white(self, centred: np.ndarray) -> np.ndarray:
+        return channels.steady(self.whitener @ centred)
+
+    def rotation(self, unmixing: np.ndarray, centred: np.ndarray) -> np.ndarray:
+        """The same unmixing from the white signals, to sources of unit variance."""
+        rotation = (unmixing @ centred) @ centred.T @ self.whitener.T
+        return rotation / np.linalg.norm(rotation, axis=1, keepdims=True)
+
+
+def as_unmixing(supplied: Any, n_channels: int, what: str = "unmixing") -> np.ndarray:
+    if is_mne(supplied):
+        supplied = mne_matrix(supplied)
+    if hasattr(supplied, "fit") and not hasattr(supplied, "components_"):
+        raise ValueError(
+            f"{what} is a {type(supplied).__name__} without components_. Fit it first, or pass the"
+            " matrix of components x channels."
+        )
+    matrix = np.array(getattr(supplied, "components_", supplied), float)
+    if matrix.ndim != 2 or matrix.shape[1] != n_channels or not len(matrix):
+        raise ValueError(
+            f"{what} has shape {matrix.shape}, but X has {n_channels} channels. It must be"
+            " components x channels; transpose it if it is the other way round."
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{what} holds NaN or infinity. Every entry must be finite.")
+    return matrix
