@@ -5,23 +5,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from infoselect._ica.wording import RELIABLE, STABLE
+
 if TYPE_CHECKING:
+    import polars as pl
     from matplotlib.axes import Axes
 
     from infoselect import ICAReport, PSSDensity, PSSSelector
 
-__all__ = ["cv_curve", "density", "ica_report", "selection_path"]
+__all__ = ["cv_curve", "density", "ica_comparison", "ica_report", "selection_path"]
 
 _BLUE, _ORANGE, _GREY, _GREEN = "#2b6ca3", "#d9730d", "#a9b1b8", "#2e8b57"
 _LONGEST_NAME, _MOST_TICKS = 28, 40
 
 
-def _new_axes(width: float, height: float, panels: int = 1) -> Any:
+def _new_axes(width: float, height: float, panels: int = 1, ratios: Any = None) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("Plots need the 'plot' extra: run `pip install matplotlib`.") from None
-    return pyplot.subplots(1, panels, figsize=(width, height), layout="constrained")[1]
+    return pyplot.subplots(
+        1, panels, figsize=(width, height), layout="constrained", width_ratios=ratios
+    )[1]
 
 
 def _label(name: object) -> str:
@@ -87,7 +92,9 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
 
 
 def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
-    """Draw the total correlations, the pairs' information above chance, and the stability.
+    """Draw the total correlations, the pairs that are mixed, and how far each component holds.
+
+    Components in a mixed pair are orange, those that hold are blue, and the unsure ones are grey.
 
     Parameters
     ----------
@@ -100,35 +107,115 @@ def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
     -------
     ndarray of three Axes
     """
-    axes = np.ravel(_new_axes(12, 3.9, 3) if ax is None else ax)
+    k = len(report.stability)
+    axes = np.ravel(
+        _new_axes(13 + 3 * (k > 32), 4.6, 3, [2.2, 3, 3 + k / 16]) if ax is None else ax
+    )
     if len(axes) != 3:
         raise ValueError(f"ax holds {len(axes)} Axes, but the report has 3 panels. Pass three.")
-    totals, pairs, stability = axes
-    figures = [report.tc_raw, report.tc_before, report.tc_after, report.tc_chance]
-    names = ["raw", "whitened", "after ICA", "by chance"]
-    totals.bar_label(totals.bar(names, figures, color=[_GREY, _GREY, _BLUE, _ORANGE]), fmt="%.2f")
-    totals.set(title="Total correlation", ylabel="nats")
-    totals.margins(y=0.1)
-
-    k = len(report.stability)
-    excess = np.where(np.eye(k), np.nan, (report.pairwise_mi - report.pairwise_chance).clip(0))
-    image = pairs.imshow(excess, cmap="Blues", vmin=0, vmax=max(0.1, np.nan_to_num(excess).max()))
-    pairs.figure.colorbar(image, ax=pairs, label="nats")
-    for i, j in report.dependent_pairs:
-        pairs.plot([i, j], [j, i], "o", color=_ORANGE, ms=max(2, min(8, 70 / k)))
-    ticks = np.arange(0, k, -(-k // 14))
-    pairs.set(
-        title="Pairs above chance (dots stand out)", xlabel="component", xticks=ticks, yticks=ticks
-    )
-
-    colours = np.where(np.isin(np.arange(k), report.near_normal), _GREY, _BLUE)
-    stability.bar(np.arange(k), np.nan_to_num(report.stability), color=colours)
-    stability.set(title="Stability across starts", xticks=ticks, ylim=(0, 1.02))
-    stability.set_xlabel("component" + " (grey: nearly normal)" * bool(len(report.near_normal)))
-    stability.set_ylabel("|correlation| with its match")
-    for panel in (totals, stability):
-        panel.spines[["top", "right"]].set_visible(False)
+    for draw, panel in zip((_totals, _pairs, _components), axes, strict=True):
+        draw(report, panel)
     return axes
+
+
+def _totals(report: "ICAReport", ax: "Axes") -> None:
+    figures = [report.tc_raw, report.tc_before, report.tc_after, report.tc_chance]
+    ax.bar(
+        ["raw", "white", "after\nICA", "by\nchance"],
+        figures,
+        color=[_GREY, _GREY, _BLUE, _GREEN],
+    )
+    # The raw total can be fifty times the others, so its bar may run off the top.
+    top = 1.12 * max(min(report.tc_raw, 1.3 * max(figures[1:])), *figures[1:], 0.1)
+    for at, value in enumerate(figures):
+        is_cut = value > top
+        text = f"\u25b2\n{value:.1f}" if is_cut else f"{value:.2f}"
+        ax.text(at, min(value, top), text, ha="center", va="top" if is_cut else "bottom")
+    ax.set(title="Total correlation", ylabel="nats", ylim=(min(0, *figures), top))
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _pairs(report: "ICAReport", ax: "Axes") -> None:
+    """Above the diagonal is what a turn would remove, and below it all the dependence."""
+    k = len(report.stability)
+    above, below = np.triu(np.ones((k, k)), 1) > 0, np.tril(np.ones((k, k)), -1) > 0
+    excess = (report.pairwise_mi - report.pairwise_chance).clip(0)
+    layers = [(excess, below, "Blues", 0.1, "dependence above chance")]
+    if report.pairwise_headroom is not None:
+        layers.append((report.pairwise_headroom, above, "Oranges", 0.02, "a turn's gain"))
+    for values, half, colours, least, label in layers:
+        shown = np.where(half, values, np.nan)
+        image = ax.imshow(shown, cmap=colours, vmin=0, vmax=max(least, values.max()), aspect="auto")
+        ax.figure.colorbar(image, ax=ax, label=f"{label} (nats)", pad=0.02, aspect=40)
+    # Dozens of rings would hide the picture, which then says enough.
+    for i, j in report.mixed_pairs[:_MOST_TICKS]:
+        ax.plot(j, i, "o", mfc="none", mec="black", ms=np.clip(250 / k, 6, 14))
+    ticks = np.arange(0, k, -(-k // 10))
+    ax.set(title=f"Pairs ({len(report.mixed_pairs)} mixed, ringed)", xlabel="component")
+    ax.set(xticks=ticks, yticks=ticks)
+
+
+def _components(report: "ICAReport", ax: "Axes") -> None:
+    table = report.components()
+    at, (stability, reliability) = np.arange(len(table)), table["stability", "reliability"]
+    is_unsure = (stability.to_numpy() < STABLE) | (reliability.to_numpy() < RELIABLE)
+    is_mixed = table["mixed"].to_numpy()
+    colours = np.select([is_mixed, is_unsure], [_ORANGE, _GREY], _BLUE)
+    ax.bar(at, stability.fill_null(0), color=colours.tolist())
+    ax.plot(at, reliability.to_numpy(), "o", color="black", ms=3.5)
+    if stability.is_null().all() and reliability.is_null().all():
+        ax.text(0.5, 0.5, "Not measured: nothing was refitted", ha="center", transform=ax.transAxes)
+    ax.set_xticks(at, list(map(str, at)), fontsize=np.clip(400 / len(at), 5, 10))
+    for tick, colour in zip(ax.get_xticklabels(), colours, strict=True):
+        tick.set(rotation=90 * (len(at) > 20), color="grey" if colour == _GREY else colour)
+    ax.set(title="Stability across starts (bars) and halves (dots)", ylim=(0, 1.02))
+    ax.set(
+        xlim=(-0.8, len(at) - 0.2), xlabel="component (orange: mixed; blue: holds; grey: unsure)"
+    )
+    ax.set_ylabel("|correlation| with its match")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def ica_comparison(table: "pl.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each entry's distance behind the best, with 3 standard errors to either side.
+
+    Parameters
+    ----------
+    table : polars.DataFrame
+        From `compare_ica`.
+    ax : matplotlib Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    ax = ax or _new_axes(7, 1.3 + 0.45 * len(table))
+    at, behind, margin = (
+        np.arange(len(table)),
+        table["behind"].to_numpy(),
+        3 * table["error"].to_numpy(),
+    )
+    ax.barh(
+        at,
+        behind,
+        0.6,
+        xerr=margin,
+        color=np.where(behind > margin, _ORANGE, _BLUE).tolist(),
+        capsize=3,
+    )
+    for y, (gap, reach) in enumerate(zip(behind, margin, strict=True)):
+        word = "best" if not gap else f"{gap:.2f}" + " (a tie)" * bool(gap <= reach)
+        ax.text(gap + reach, y, f"  {word}", va="center")
+    rows = table["name", "may_have_seen"].rows()
+    ax.set_yticks(at, [_label(name) + "\n(may have seen the rows)" * seen for name, seen in rows])
+    ax.set(
+        xlabel="behind the best in held-out information reduction (nats)",
+        ylim=(len(at) - 0.5, -0.5),
+    )
+    ax.set_xlim(0, 1.2 * (behind + margin).max() + 1e-3)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def density(model: "PSSDensity", X: Any = None, *, ax: "Axes | None" = None) -> "Axes":

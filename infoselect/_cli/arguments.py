@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from infoselect import __version__
-from infoselect._cli import commands
+from infoselect._cli import commands, signals
 from infoselect._selection.goals import WORDS
 from infoselect.estimators._running import BY_NAME
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+TABLES = "CSV, TSV, text, ARFF, Parquet or Excel"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -75,16 +76,46 @@ def parser() -> argparse.ArgumentParser:
     _add_base(mi)
     _add_common(mi, ["table", "json"])
 
-    ica = command(commands.ica, "ica", "run ICA on the columns, and audit the result")
+    ica = command(signals.ica, "ica", "run ICA on a recording, and audit the result")
     add = ica.add_argument
-    add("--columns", **MANY, help="the channels (default: all columns)")
-    add("--components", type=int, metavar="N", help="keep N components (default: the rank)")
     add("--starts", type=int, default=5, metavar="N", help="runs of FastICA (default 5)")
-    add("--keep-outliers", action="store_true", help="do not leave glitch rows out")
     add("--output", type=Path, metavar="FILE", help="write the sources (csv, tsv, parquet)")
-    _add_plot(ica)
-    _add_common(ica, ["table", "json"])
+
+    compare = command(signals.compare, "compare", "rank ICA algorithms on held-out blocks of time")
+    add = compare.add_argument
+    add(
+        "--algorithms",
+        **{**MANY, "metavar": "NAME"},
+        choices=["fastica", "picard", "infomax", "pca"],
+        help="of fastica, picard, infomax and pca (default: fastica and pca)",
+    )
+    add(
+        "--unmixing",
+        **{**MANY, "metavar": "FILE"},
+        type=Path,
+        help="finished results: tables of components x channels, or MNE's ICA files",
+    )
+    for own in (ica, compare):
+        add = own.add_argument
+        add("--columns", **MANY, help="the channels (default: all)")
+        add(
+            "--components",
+            type=_size,
+            metavar="N",
+            help="keep N components, or this share of the variance (default: the rank)",
+        )
+        add("--high-pass", type=float, metavar="HZ", help="filter an EEG or WAV file first")
+        add("--keep-outliers", action="store_true", help="do not leave glitch rows out")
+        _add_plot(own)
+        _add_common(own, ["table", "json"], "a table, WAV, EDF, BDF, EEGLAB, BrainVision or FIF")
     return top
+
+
+def _size(text: str) -> int | float:
+    try:
+        return float(text) if "." in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count or a fraction") from None
 
 
 def _count(text: str) -> int | float | str:
@@ -104,12 +135,13 @@ def _add_base(own: argparse.ArgumentParser) -> None:
     own.add_argument("--base", type=float, help="of the logarithm; 2 gives bits (default: nats)")
 
 
-def _add_common(own: argparse.ArgumentParser, formats: list[str]) -> None:
+def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = TABLES) -> None:
     add = own.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, text, ARFF, Parquet or Excel; - is standard input")
+    add("file", metavar="FILE", help=f"{kinds}; - is standard input")
     add("--drop", **MANY, help="leave these columns out")
     add("--format", choices=formats, default="table")
-    add("--method", choices=list(BY_NAME), default="adaptive")
+    if own.get_default("command") is not signals.compare:
+        add("--method", choices=list(BY_NAME), default="adaptive")
     add("--seed", type=int, default=0, metavar="N")
     add("--jobs", type=int, default=-1, metavar="N", help="threads (default: all cores)")
 

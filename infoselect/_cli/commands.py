@@ -76,13 +76,13 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
         **_shared(arguments),
     )
     groups, weights, event = (table[name] if name else None for name in aside)
-    y = _pick(table, targets)
+    y = files.pick(table, targets)
     if labels := [name for name in targets if name in categorical]:
         y = y.astype(dict.fromkeys(labels, "category"))
     if event is not None:
         y = _records(event, y)
-    selector.fit(_pick(table, features), y, groups=groups, sample_weight=weights)
-    return selector, _pick(table, [*(features[j] for j in selector.order_), *roles])
+    selector.fit(files.pick(table, features), y, groups=groups, sample_weight=weights)
+    return selector, files.pick(table, [*(features[j] for j in selector.order_), *roles])
 
 
 def _records(event: Any, times: Any) -> np.ndarray:
@@ -101,13 +101,6 @@ def _records(event: Any, times: Any) -> np.ndarray:
     records = np.empty(len(seen), [("event", bool), ("time", float)])
     records["event"], records["time"] = seen, time.column(0)
     return records
-
-
-def _pick(table: Any, names: list[str]) -> Any:
-    """One by one, as polars would read a name such as "*" or "^a$" as a pattern."""
-    if isinstance(table, pl.DataFrame):
-        return pl.DataFrame([table.get_column(name) for name in names])
-    return table[names]
 
 
 def _select_on_cluster(arguments: Namespace) -> Any:
@@ -129,13 +122,8 @@ def _select_on_cluster(arguments: Namespace) -> Any:
     return selector
 
 
-def _columns(table: pl.DataFrame, arguments: Namespace) -> pl.DataFrame:
-    files.check_columns(arguments.columns, table.columns, arguments.drop)
-    return _pick(table, list(dict.fromkeys(arguments.columns))) if arguments.columns else table
-
-
 def _measure(function: Callable[..., float], arguments: Namespace) -> None:
-    table = _columns(files.read(arguments), arguments)
+    table = files.chosen_columns(files.read(arguments), arguments)
     value = function(table, base=arguments.base, **_shared(arguments))
     used = {"columns": table.columns}
     print(display.measure(function.__name__, value, arguments.base, used, arguments.format))
@@ -157,25 +145,10 @@ def mi(arguments: Namespace) -> None:
     if not first:
         raise ValueError("No column is left for the other side. Name it with --x.")
     used = {"x": first, "y": arguments.y, "given": arguments.given}
-    x, y, given = (_pick(table, list(dict.fromkeys(own))) if own else None for own in used.values())
+    x, y, given = (
+        files.pick(table, list(dict.fromkeys(own))) if own else None for own in used.values()
+    )
     value = infoselect.mutual_information(
         x, y, given=given, base=arguments.base, **_shared(arguments)
     )
     print(display.measure("mutual_information", value, arguments.base, used, arguments.format))
-
-
-def ica(arguments: Namespace) -> None:
-    files.check_outputs(arguments)
-    table = _columns(files.read(arguments), arguments)
-    report = infoselect.audit_ica(
-        table,
-        n_components=arguments.components,
-        n_starts=arguments.starts,
-        drop_outliers=not arguments.keep_outliers,
-        **_shared(arguments),
-    )
-    if arguments.output:
-        names = [f"source_{j}" for j in range(report.sources.shape[1])]
-        write_table(pl.DataFrame(report.sources, names, orient="row"), arguments.output)
-    print(report.to_json() if arguments.format == "json" else report)
-    files.save_plot(lambda: plot.ica_report(report), arguments.plot)

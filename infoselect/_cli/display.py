@@ -112,6 +112,20 @@ def _aligned(rows: list[list[str]], sides: str) -> list[str]:
     ]
 
 
+def comparison(table: pl.DataFrame) -> str:
+    rows = [["name", "mir", "behind", "error", ""]]
+    for row in table.to_dicts():
+        notes = {
+            "tied with the best": 0 < row["behind"] <= 3 * row["error"],
+            "may have seen these rows": row["may_have_seen"],
+            "did not converge": row["converged"] is False,
+        }
+        figures = (f"{row[key]:.3f}" for key in ("mir", "behind", "error"))
+        rows.append([row["name"], *figures, "; ".join(note for note in notes if notes[note])])
+    closing = "mir is the mutual information reduction on held-out blocks of time, in nats."
+    return "\n".join([*_aligned(rows, "<>>><"), "", closing])
+
+
 def measure(
     key: str, value: float, base: float | None, columns: dict[str, list[str]], style: str
 ) -> str:

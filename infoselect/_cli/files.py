@@ -32,6 +32,18 @@ def read(arguments: Namespace) -> pl.DataFrame:
     return pl.DataFrame([texts.get(s.name, s) for s in table if s.name not in arguments.drop])
 
 
+def pick(table: Any, names: list[str]) -> Any:
+    """One by one, as polars would read a name such as "*" or "^a$" as a pattern."""
+    if isinstance(table, pl.DataFrame):
+        return pl.DataFrame([table.get_column(name) for name in names])
+    return table[names]
+
+
+def chosen_columns(table: pl.DataFrame, arguments: Namespace) -> pl.DataFrame:
+    check_columns(arguments.columns, table.columns, arguments.drop)
+    return pick(table, list(dict.fromkeys(arguments.columns))) if arguments.columns else table
+
+
 def parquet_source(arguments: Namespace) -> str:
     """The address at which the workers read the table."""
     source = Path(arguments.file).expanduser()

@@ -60,7 +60,9 @@ def set_p_value(gains: Sequence[np.ndarray], plan: Plan, rows: Rows) -> float:
     spread z. The gain must stand out from that spread, and also from the one that the rows show,
     which alone is valid if they come in units.
     """
-    means = [g.mean(dtype=float) * p.likelihood.evenness for p, g in zip(plan.parts, gains, strict=True)]
+    means = [
+        g.mean(dtype=float) * p.likelihood.evenness for p, g in zip(plan.parts, gains, strict=True)
+    ]
     total = max(0.0, float(plan.target.total(means)) * plan.n_rows)
     likelier = LOOKS * len(gains) * float(special.ndtr(-np.sqrt(total / 2)))
     improves = gain_p_value(gains, plan, rows) * (1 if plan.unit is None else LOOKS)

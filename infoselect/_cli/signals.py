@@ -1,0 +1,86 @@
+"""The commands that work on recordings."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from sklearn.decomposition import PCA, FastICA
+
+import infoselect
+from infoselect import plot
+from infoselect._cli import display, files
+from infoselect._io.recordings import is_recording, needs_mne, read_recording
+from infoselect._io.write import write_table
+
+
+def _read(arguments: Namespace) -> Any:
+    if not is_recording(arguments.file):
+        if arguments.high_pass is not None:
+            raise ValueError(
+                "--high-pass needs a file that states its sampling rate, such as EDF or WAV. Filter"
+                " a table before you pass it."
+            )
+        return files.chosen_columns(files.read(arguments), arguments)
+    recording = read_recording(arguments.file, arguments.high_pass)
+    is_table = isinstance(recording, pl.DataFrame)
+    names = recording.columns if is_table else recording.ch_names
+    files.check_columns(arguments.drop, names, [])
+    files.check_columns(arguments.columns, names, arguments.drop)
+    kept = [n for n in dict.fromkeys(arguments.columns or names) if n not in arguments.drop]
+    return files.pick(recording, kept) if is_table else recording.pick(kept)
+
+
+def ica(arguments: Namespace) -> None:
+    files.check_outputs(arguments)
+    report = infoselect.audit_ica(
+        _read(arguments),
+        n_components=arguments.components,
+        n_starts=arguments.starts,
+        drop_outliers=not arguments.keep_outliers,
+        method=arguments.method,
+        n_jobs=arguments.jobs,
+        random_state=arguments.seed,
+    )
+    if arguments.output:
+        names = [f"source_{j}" for j in range(report.sources.shape[1])]
+        write_table(pl.DataFrame(report.sources, names, orient="row"), arguments.output)
+    print(report.to_json() if arguments.format == "json" else report)
+    files.save_plot(lambda: plot.ica_report(report), arguments.plot)
+
+
+def compare(arguments: Namespace) -> None:
+    files.check_outputs(arguments)
+    entries = {name: _algorithm(name) for name in arguments.algorithms or ("fastica", "pca")}
+    entries |= {str(path): _stored(path) for path in arguments.unmixing}
+    table = infoselect.compare_ica(
+        _read(arguments),
+        entries,
+        n_components=arguments.components,
+        drop_outliers=not arguments.keep_outliers,
+        n_jobs=arguments.jobs,
+        random_state=arguments.seed,
+    )
+    is_json = arguments.format == "json"
+    print(json.dumps({"entries": table.to_dicts()}) if is_json else display.comparison(table))
+    files.save_plot(lambda: plot.ica_comparison(table), arguments.plot)
+
+
+def _algorithm(name: str) -> Any:
+    if name == "infomax":
+        mne = needs_mne("Infomax")
+        return mne.preprocessing.ICA(method="infomax", fit_params={"extended": True})
+    if name == "picard":
+        try:
+            from picard import Picard
+        except ImportError:
+            raise ImportError("Picard is not installed: run `pip install python-picard`.") from None
+        return Picard()
+    return PCA() if name == "pca" else FastICA(max_iter=500)
+
+
+def _stored(path: Path) -> Any:
+    if ".fif" in path.suffixes:
+        return needs_mne(f"Reading {path.name}").preprocessing.read_ica(path, verbose="error")
+    return infoselect.read_table(path).to_numpy()

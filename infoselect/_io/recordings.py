@@ -1,0 +1,66 @@
+"""Files of signals: those of EEG and MEG through MNE, and WAV through SciPy."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import signal
+from scipy.io import wavfile
+
+MNE_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz")
+
+
+def needs_mne(what: str) -> Any:
+    try:
+        import mne
+    except ImportError:
+        raise ImportError(f"{what} needs the 'eeg' extra: run `pip install mne`.") from None
+    return mne
+
+
+def is_recording(name: str) -> bool:
+    return name.lower().endswith((*MNE_SUFFIXES, ".wav"))
+
+
+def read_recording(name: str, high_pass: float | None) -> Any:
+    """MNE's Raw or Epochs, or for WAV a table of channels."""
+    path = Path(name).expanduser()
+    path.open("rb").close()
+    if path.suffix.lower() == ".wav":
+        rate, values = _parsed(wavfile.read, path)
+        values = values.reshape(len(values), -1).astype(float)
+        if high_pass is not None:
+            sections = signal.butter(4, _checked(high_pass, rate), "high", fs=rate, output="sos")
+            values = signal.sosfiltfilt(sections, values, axis=0)
+        names = [f"channel_{j + 1}" for j in range(values.shape[1])]
+        return pl.DataFrame(np.ascontiguousarray(values), names, orient="row")
+    mne = needs_mne(f"Reading {path.name}")
+    with mne.use_log_level("error"):
+        if path.name.lower().removesuffix(".gz").endswith(("-epo.fif", "_epo.fif")):
+            recording = _parsed(mne.read_epochs, path)
+        else:
+            recording = _parsed(lambda p: mne.io.read_raw(p, preload=True), path)
+        if high_pass is not None:
+            recording.filter(_checked(high_pass, recording.info["sfreq"]), None)
+    return recording
+
+
+def _parsed(reader: Any, path: Path) -> Any:
+    try:
+        return reader(path)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # These readers meet a damaged file with errors of any type.
+        raise ValueError(
+            f"{path.name} cannot be read as a recording ({error}). Check that it is whole."
+        ) from error
+
+
+def _checked(high_pass: float, rate: float) -> float:
+    if not 0 < high_pass < rate / 2:
+        raise ValueError(
+            f"--high-pass {high_pass:g} is not valid. Use a frequency between 0 and {rate / 2:g}"
+            " Hz, half of the sampling rate."
+        )
+    return high_pass
