@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from infoselect import audit_ica, read_table
 
-FIGURES = ("tc_raw", "tc_after", "tc_chance", "mir")
+FIGURES = ("removed_share", "tc_raw", "tc_after", "tc_chance", "mir")
 
 
 def independent(rng):
@@ -33,6 +33,13 @@ def mixed(sources):
     return sources @ np.random.default_rng(0).normal(size=(6, 6))
 
 
+def has_mixed_pair(make, seed, is_fitted):
+    sources = make(np.random.default_rng(seed))
+    options = {"n_starts": 1} if is_fitted else {"unmixing": np.eye(6), "n_starts": 0}
+    report = audit_ica(mixed(sources) if is_fitted else sources, progress=False, **options)
+    return bool(report.mixed_pairs), bool(report.dependent_pairs)
+
+
 def span(values, digits=2):
     low, high = (f"{pick(values):.{digits}f}" for pick in (min, max))
     return low if low == high else f"{low} to {high}"
@@ -42,6 +49,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, metavar="FOLDER")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=100, help="for the shares of mixed pairs")
     arguments = parser.parse_args()
     eeg = read_table(arguments.data / "eeg_eye_state.arff").drop("eyeDetection")
     foetal = read_table(arguments.data / "foetal_ecg.dat").drop("column_1")
@@ -62,3 +70,9 @@ if __name__ == "__main__":
         cells.append(span([len(report.outlier_rows) for report in reports], 0))
         cells.append(f"{sum(report.separated for report in reports)} of {len(reports)}")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    print("\n| sources | unmixing | a mixed pair | a dependent pair |\n|" + " --- |" * 4)
+    for make in (independent, slow, ring):
+        for is_fitted in (False, True):
+            jobs = (delayed(has_mixed_pair)(make, s, is_fitted) for s in range(arguments.runs))
+            shares = " | ".join(f"{share:.0%}" for share in np.mean(Parallel(-1)(jobs), axis=0))
+            print(f"| {make.__name__} | {'FastICA' if is_fitted else 'true'} | {shares} |")

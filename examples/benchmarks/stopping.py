@@ -56,6 +56,45 @@ def slow(rng, real):
     return X, y + X[:, 0] * real, {"time_ordered": True}, {0} if real else set()
 
 
+def censored(rng, X):
+    """Column 0 decides who leaves the study, and nothing decides who fails."""
+    failure, leaving = rng.exponential(size=len(X)), rng.exponential(np.exp(X[:, 0]))
+    return np.rec.fromarrays([failure <= leaving, np.minimum(failure, leaving)])
+
+
+TARGETS = {
+    "1% positives": lambda rng, X: rng.random(len(X)) < 0.01,
+    "200 classes": lambda rng, X: rng.integers(200, size=len(X)).astype(str),
+    "a rating": lambda rng, X: rng.binomial(10, 0.6, len(X)),
+    "mostly zeros": lambda rng, X: (rng.random(len(X)) < 0.1) * rng.gamma(2, 100, len(X)),
+    "a heavy tail": lambda rng, X: rng.lognormal(0, 2.5, len(X)),
+    "three targets": lambda rng, X: np.c_[rng.random((len(X), 2)) < 0.3, rng.random(len(X))],
+    "censored times": censored,
+}
+
+
+def everyday_columns(rng):
+    """Numbers, common and rare flags, and small counts."""
+    X = rng.normal(size=(2000, 30))
+    X[:, 1::3], X[:, 2::6] = X[:, 1::3] > rng.uniform(0, 2.5, 10), X[:, 2::6].round()
+    return X
+
+
+def other_target(rng, make):
+    X = everyday_columns(rng)
+    return X, make(rng, X), {}, set()
+
+
+def weighted(rng, numeric):
+    X, y = everyday_columns(rng), rng.normal(size=2000)
+    return X, y if numeric else y > 0, {"sample_weight": rng.lognormal(0, 1.5, 2000)}, set()
+
+
+def oversampled(rng):
+    rows = np.r_[np.arange(2000), rng.integers(100, size=1800)]
+    return everyday_columns(rng)[rows], rows < 100, {}, set()
+
+
 CASES = {
     f"noise {rows} x {columns}, {'numeric' if numeric else 'classes'}": partial(
         noise, rows=rows, columns=columns, numeric=numeric
@@ -74,13 +113,17 @@ CASES = {
     "subjects, one real column": partial(subjects, real=True),
     "AR(0.99), unrelated": partial(slow, real=False),
     "AR(0.99), one real column": partial(slow, real=True),
+    **{f"noise, {name}": partial(other_target, make=make) for name, make in TARGETS.items()},
+    "noise, uneven weights, numeric": partial(weighted, numeric=True),
+    "noise, uneven weights, classes": partial(weighted, numeric=False),
+    "noise, oversampled": oversampled,
 }
 
 
 def is_exact(case, seed):
     X, y, options, truth = case(np.random.default_rng(seed))
-    selector = PSSSelector(time_ordered=options.get("time_ordered", False), random_state=seed)
-    return set(selector.fit(X, y, groups=options.get("groups")).order_.tolist()) == truth
+    selector = PSSSelector(time_ordered=options.pop("time_ordered", False), random_state=seed)
+    return set(selector.fit(X, y, **options).order_.tolist()) == truth
 
 
 def cost_of_stopping():
