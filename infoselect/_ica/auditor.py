@@ -7,9 +7,9 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_count, check_flag
-from infoselect._columns import is_frame
+from infoselect._columns import as_frame, as_table, is_frame
 from infoselect._ica.audit import audit, n_stages
-from infoselect._ica.recording import as_recording, channels_of, from_mne, is_mne
+from infoselect._ica.recording import as_channels, as_recording, channels_of, from_mne, is_mne
 from infoselect._ica.report import ICAReport
 from infoselect._threads import progress_bar
 from infoselect.estimators._running import Method, as_estimator, running
@@ -156,13 +156,21 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
             self.n_features_in_ = len(self.feature_names_in_)
             self.components_, self.mean_ = self.report_.unmixing, self.report_.mean
             return self
-        # A DataFrame goes on as it is, so that errors can name its columns.
-        checked = validate_data(
-            self, X, skip_check_array=is_frame(X), dtype=np.float64, ensure_all_finite=False
-        )
-        self.report_ = audit_ica(checked, **self.get_params(deep=False))
+        self.report_ = audit_ica(self._checked(X, reset=True), **self.get_params(deep=False))
         self.components_, self.mean_ = self.report_.unmixing, self.report_.mean
         return self
+
+    def _checked(self, X: Any, reset: bool) -> Any:
+        """Tables, masks and times go on as they are, to mean what they do in `audit_ica`."""
+        X = as_frame(X)
+        as_it_is = (
+            is_frame(X)
+            or np.ma.is_masked(X)
+            or (isinstance(X, np.ndarray) and X.dtype.kind in "mM")
+        )
+        return validate_data(
+            self, X, reset=reset, skip_check_array=as_it_is, dtype=float, ensure_all_finite=False
+        )
 
     def transform(self, X: Any) -> np.ndarray:
         """The sources, of shape (rows, components)."""
@@ -170,7 +178,7 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         if is_mne(X):
             X = from_mne(X, self.report_.channel_names).values.T
         else:
-            X = validate_data(self, X, reset=False)
+            X = as_channels(as_table(self._checked(X, reset=False))).T
         return (X - self.mean_) @ self.components_.T
 
     def inverse_transform(self, X: Any) -> np.ndarray:

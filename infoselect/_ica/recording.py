@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import as_table
+from infoselect._columns import Table, as_table
 from infoselect.estimators._base import Sample
 
 LEAST_ROWS = 10
@@ -53,16 +53,24 @@ def _from_table(X: Any, wanted: Sequence[str] | None) -> Recording:
             f"X has {n} rows (n_samples={n}) and {d} columns, but must be rows x channels. If it is"
             " channels x times, as MNE stores it, transpose it: pass X.T."
         )
+    names = table.names
+    if wanted is not None and names is not None and set(wanted) <= set(names):
+        values = np.vstack([as_channels(table.part(j, j + 1)) for j in map(names.index, wanted)])
+        names = wanted
+    else:
+        values = as_channels(table)
+    named = None if names is None else tuple(names)
+    return Recording(values, np.ones(len(values)), np.zeros(n, bool), named)
+
+
+def as_channels(table: Table) -> np.ndarray:
     for j in np.flatnonzero(table.is_label).tolist():
         raise ValueError(
             f"ICA needs numbers, but {table.describe(j)} holds text or labels. Drop it."
         )
-    sample, names = Sample.of(table), table.names
-    if wanted is not None and names is not None and set(wanted) <= set(names):
-        sample, names = sample.pick([names.index(name) for name in wanted]), wanted
+    sample = Sample.of(table)
     sample.refuse_gaps("ICA", "Drop those rows, or interpolate them.")
-    named = None if names is None else tuple(names)
-    return Recording(sample.values, np.ones(len(sample)), np.zeros(n, bool), named)
+    return sample.values
 
 
 def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:

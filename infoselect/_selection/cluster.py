@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table, as_table
+from infoselect._columns import Table, as_table, is_dask
 from infoselect._repeats import scan_in_memory
 from infoselect._selection.blocks import Block, by_block
 from infoselect._selection.survey import Survey
@@ -17,8 +17,40 @@ from infoselect._selection.survey import Survey
 BLOCK_VALUES, LEAST_BLOCKS = 1 << 21, 8
 
 
-def is_dask(data: object) -> bool:
-    return hasattr(data, "__dask_graph__")
+def evaluated_once(*inputs: Any) -> list[Any]:
+    """The same inputs, with the Dask ones pinned to one evaluation.
+
+    A shuffle, as in a merge, puts the rows in another order each time that it runs, and Dask runs
+    it anew for each set of columns. So the graphs are run together, as they were written.
+    """
+    lazy = [one for one in inputs if is_dask(one)]
+    layers = [set(getattr(one.dask, "layers", ())) for one in lazy if not hasattr(one, "divisions")]
+    if len(layers) == len(lazy) and sum(map(len, layers)) == len(set().union(*layers)):
+        return list(inputs)  # Arrays that share no work need not be held.
+    import dask
+
+    parts = [one.to_delayed(optimize_graph=False) for one in lazy]
+    flat = [part for own in parts for part in getattr(own, "flat", own)]
+    held = iter(dask.persist(*flat, optimize_graph=False))
+    pinned = (_assembled(one, [next(held) for _ in range(one.npartitions)]) for one in lazy)
+    return [next(pinned) if is_dask(one) else one for one in inputs]
+
+
+def _assembled(like: Any, parts: list[Any]) -> Any:
+    import dask
+
+    if hasattr(like, "divisions"):
+        import dask.dataframe
+
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dask.dataframe.from_delayed(parts, meta=like, verify_meta=False)
+    import dask.array
+
+    blocks = np.empty(like.numblocks, object)
+    for at, part in zip(np.ndindex(like.numblocks), parts, strict=True):
+        shape = [sizes[i] for sizes, i in zip(like.chunks, at, strict=True)]
+        blocks[at] = dask.array.from_delayed(part, tuple(shape), like.dtype)
+    return dask.array.block(blocks.tolist())
 
 
 def in_memory(data: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table, as_table, check_rows
+from infoselect._columns import Table, as_frame, as_table, check_rows
 from infoselect._measures.inputs import LEAST_ROWS
 from infoselect._repeats import distinct_rows
 from infoselect._selection import cluster
@@ -57,7 +57,7 @@ def _as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
             f"sample_weight has shape {(table.n_rows, table.n_columns)}, but there are {n_rows}"
             " rows. Give one weight for each row."
         )
-    given = np.asarray(sample_weight).ravel()
+    given = np.asarray(as_frame(sample_weight)).ravel()
     if table.is_label[0] and given.dtype != bool:
         raise ValueError("sample_weight holds text or categories. Give each row a number.")
     weight = given.astype(float) if table.is_label[0] else table.column(0)

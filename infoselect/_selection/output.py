@@ -27,7 +27,25 @@ def as_rows(X: Any) -> Any:
     return np.array(X, object) if has_text else X
 
 
+def _has_long_ids(frame: Any) -> bool:
+    """Whether a float could not hold one of its whole numbers."""
+    if isinstance(frame, pl.DataFrame):
+        whole = [own.drop_nulls() for own in frame if own.dtype.is_integer()]
+    else:
+        whole = [own.dropna() for _, own in frame.items() if own.dtype.kind in "iu"]
+    return any((np.abs(np.asarray(own, float)) >= 2**53).any() for own in whole)
+
+
 def _to_array(frame: Any) -> np.ndarray:
+    array = _to_plain_array(frame)
+    if array.dtype.kind != "f" or not _has_long_ids(frame):
+        return array
+    if isinstance(frame, pl.DataFrame):
+        return np.array(frame.rows(), object)
+    return frame.astype(object).to_numpy(na_value=np.nan)
+
+
+def _to_plain_array(frame: Any) -> np.ndarray:
     if isinstance(frame, pl.DataFrame):
         if any(dtype.is_temporal() for dtype in frame.dtypes) and len(set(frame.dtypes)) > 1:
             return np.array(frame.rows(), object)

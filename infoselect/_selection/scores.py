@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import Seed
-from infoselect._columns import Table, label_codes
+from infoselect._columns import Table, is_dask, label_codes
 from infoselect._engine.ranks import sort_columns
 from infoselect._measures.inputs import nats_per_unit
 from infoselect._selection import cluster
@@ -26,7 +26,7 @@ def _score_block(table: Table, survey: Survey) -> np.ndarray:
 
 
 def refuse_dask(estimator: Estimator, X: Any) -> None:
-    if cluster.is_dask(X) and not isinstance(estimator, Adaptive):
+    if is_dask(X) and not isinstance(estimator, Adaptive):
         raise ValueError(
             f"method={estimator!r} needs the table in memory. Use method='adaptive' with Dask"
             " input, or call .compute() on X."
@@ -105,6 +105,7 @@ def mutual_info_scores(
     """
     estimator, unit = as_estimator(method), nats_per_unit(base)
     refuse_dask(estimator, X)
+    X, y, sample_weight = cluster.evaluated_once(X, y, sample_weight)
     problem = as_problem(X, y, sample_weight, task, categorical_features)
     table = problem.table
     with running(estimator, n_jobs, random_state) as run:
@@ -112,7 +113,7 @@ def mutual_info_scores(
             joint = JointInformation(estimator, table, problem.target, run)
             return joint([], np.arange(table.n_columns)) / unit
         survey = Survey(Plan.draw(problem.target, None, False, run.seed))
-        if cluster.is_dask(X):
+        if is_dask(X):
             return cluster.gather(cluster.lazy_blocks(table, _score_block, survey)[1]) / unit
         edges = block_edges(table.n_rows, table.n_columns)
         scores = run.threads.map(

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_flag, warn
-from infoselect._columns import is_frame
+from infoselect._columns import as_frame, is_dask, is_frame
 from infoselect._rows import independent_units
 from infoselect._selection import cluster, report
 from infoselect._selection.blocks import Holder, LocalHolder
@@ -32,6 +32,9 @@ from infoselect.estimators._running import Method, as_estimator, running
 # Rows look serial when steps between neighbours are this much smaller than between random rows,
 # for the median column and for the target alike. It matches a lag-one correlation of about 0.75.
 SERIAL_INERTIA, SERIAL_ROWS = 0.5, 100
+NOTHING = (
+    "No features were selected: either the data is too noisy or the selection test too strict."
+)
 
 
 class PSSSelector(SelectorMixin, BaseEstimator):
@@ -154,6 +157,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             raise ValueError(f"alpha={self.alpha!r} is not valid. Use a level between 0 and 1.")
         _refuse_one_dimension(X)
         refuse_dask(estimator, X)
+        X, y, groups, sample_weight = cluster.evaluated_once(as_frame(X), y, groups, sample_weight)
         problem = as_problem(X, y, sample_weight, self.task, self.categorical_features)
         table, target = problem.table, problem.target
         self._check_columns(X, reset=True)
@@ -174,7 +178,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             plan = Plan.draw(target, unit, self.time_ordered, run.seed)
             holder: Holder = (
                 cluster.ClusterHolder(table, Survey(plan))
-                if cluster.is_dask(X)
+                if is_dask(X)
                 else LocalHolder(table, Survey(plan), run.threads)
             )
             facts = Facts.gather(holder, plan)
@@ -207,7 +211,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         super().__setstate__(state)
 
     def _check_columns(self, X: Any, reset: bool) -> None:
-        if cluster.is_dask(X):
+        if is_dask(X):
             X = cluster.empty_like(X)
         elif isinstance(X, list | tuple):
             X = np.array(X[:1], object)
@@ -251,18 +255,26 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Keep the selected columns, in the order that they have in X. Dask input stays lazy."""
         check_is_fitted(self, "order_")
-        if not is_frame(X) and not cluster.is_dask(X):
-            return super().transform(as_rows(X))
+        X = as_frame(X)
+        if not is_frame(X) and not is_dask(X):
+            return self._transform_array(as_rows(X))
         self._check_columns(X, reset=False)
         kept = self.get_support(indices=True).tolist()
         if not kept:
-            warn(
-                "No features were selected: either the data is too noisy or the selection test too"
-                " strict."
-            )
-        if cluster.is_dask(X):
+            warn(NOTHING)
+        if is_dask(X):
             return X[list(X.columns[kept])] if hasattr(X, "columns") else X[:, kept]
         return keep_columns(X, kept, self._output_kind())
+
+    def _transform_array(self, X: Any) -> Any:
+        """scikit-learn would drop a mask, and refuse text or times."""
+        is_array = isinstance(X, np.ndarray) and X.ndim == 2
+        if is_array and (np.ma.isMaskedArray(X) or X.dtype.kind in "OUSTmM"):
+            self._check_columns(X, reset=False)
+            if not len(self.order_):
+                warn(NOTHING)
+            return X[:, self.get_support()]
+        return super().transform(X)
 
     def _output_kind(self) -> type:
         """The type that `set_output` asks for. No public name tells it, so a dummy row is tried."""

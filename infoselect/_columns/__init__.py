@@ -1,0 +1,19 @@
+"""Turns any table into checked arrays.
+
+Above this package a column is float64 with NaN for a gap, and a flag says whether it is a label.
+Labels are coded 0, 1, ... from the commonest down, so their spelling never matters.
+"""
+
+from infoselect._columns.containers import as_frame, as_table, is_dask, is_frame
+from infoselect._columns.table import Table, check_rows, column_positions, label_codes
+
+__all__ = [
+    "Table",
+    "as_frame",
+    "as_table",
+    "check_rows",
+    "column_positions",
+    "is_dask",
+    "is_frame",
+    "label_codes",
+]

@@ -1,0 +1,109 @@
+"""Takes any library's table apart into columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from infoselect._columns import kinds
+from infoselect._columns.table import Table
+
+
+def is_frame(data: object) -> bool:
+    return isinstance(data, pl.DataFrame) or (hasattr(data, "iloc") and hasattr(data, "columns"))
+
+
+def is_dask(data: object) -> bool:
+    return hasattr(data, "__dask_graph__") and type(data).__module__.startswith("dask")
+
+
+def as_frame(data: Any) -> Any:
+    """Arrow's tables and columns as polars has them; the rest as it is."""
+    if is_frame(data) or isinstance(data, pl.Series) or hasattr(data, "iloc"):
+        return data
+    if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
+        is_table = hasattr(data, "schema") or hasattr(data, "columns")
+        return pl.DataFrame(data) if is_table else pl.Series(data)
+    return data
+
+
+def as_table(data: Any, role: str = "X") -> Table:
+    """Wrap an array, list, series, DataFrame or sparse matrix. One dimension means one column."""
+    if data is None:
+        raise ValueError(f"{role} is None. Pass an array, a series or a DataFrame.")
+    if isinstance(data, pl.LazyFrame):
+        raise TypeError(f"{role} is a LazyFrame. Call .collect() on it first.")
+    if is_dask(data) and hasattr(data, "columns"):
+        raise TypeError(
+            f"{role} is a Dask table, which only PSSSelector and mutual_info_scores take. Call"
+            " .compute() on it, or on a sample of it."
+        )
+    data = data.compute() if is_dask(data) else as_frame(data)
+    if isinstance(data, pl.Series) or (hasattr(data, "iloc") and data.ndim == 1):
+        data = data.to_frame()
+    elif hasattr(data, "categories") and hasattr(data, "codes"):
+        codes = np.where(data.codes < 0, np.nan, data.codes)
+        return _from_columns([(codes, True)], len(codes), None, role)
+
+    if isinstance(data, pl.DataFrame):
+        columns = [kinds.from_polars(series, role) for series in data]
+        table = _from_columns(columns, data.height, data.columns, role)
+    elif is_frame(data):
+        table = _from_pandas(data, role)
+    elif sparse.issparse(data):
+        kinds.refuse_complex(data.dtype, role)
+        matrix = sparse.csc_array(data.reshape(-1, 1) if data.ndim == 1 else data)
+        table = Table(matrix, matrix.shape[0], np.zeros(matrix.shape[1], bool), None, role)
+    else:
+        table = _from_array(data, role)
+
+    shape = (table.n_rows, table.n_columns)
+    if table.n_rows == 0:
+        raise ValueError(f"{role} has no rows (shape={shape}). Pass a table with data in it.")
+    if table.n_columns == 0:
+        raise ValueError(
+            f"{role} has 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+        )
+    return table
+
+
+def _from_columns(
+    columns: list[kinds.Column], n_rows: int, names: Sequence[str] | None, role: str
+) -> Table:
+    is_label = np.array([label for _, label in columns], bool)
+    return Table([values for values, _ in columns], n_rows, is_label, names, role)
+
+
+def _from_array(data: Any, role: str) -> Table:
+    array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    if isinstance(data, list | tuple) and (
+        array.dtype.kind in "US" or (array.dtype == float and np.any(np.abs(array) >= kinds.EXACT))
+    ):
+        array = np.array(data, dtype=object)  # NumPy would make numbers text, or round long ones.
+    if array.dtype.names and array.ndim == 1:
+        fields = list(array.dtype.names)
+        columns = [kinds.from_numpy(array[field], role) for field in fields]
+        return _from_columns(columns, len(array), fields, role)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{role} has {array.ndim} dimensions. Pass one column, or a table of rows x columns."
+        )
+    return _from_matrix(array[:, None] if array.ndim == 1 else array, None, role)
+
+
+def _from_matrix(array: np.ndarray, names: Sequence[str] | None, role: str) -> Table:
+    if array.dtype.kind in "biuf" and not np.ma.is_masked(array) and not kinds.is_too_long(array):
+        is_label = np.full(array.shape[1], array.dtype.kind == "b")
+        return Table(np.asarray(array), len(array), is_label, names, role)
+    return _from_columns([kinds.from_numpy(one, role) for one in array.T], len(array), names, role)
+
+
+def _from_pandas(frame: Any, role: str) -> Table:
+    names = [str(name) for name in frame.columns]
+    dtypes = set(frame.dtypes)
+    if len(dtypes) == 1 and all(isinstance(d, np.dtype) and d.kind in "iuf" for d in dtypes):
+        return _from_matrix(frame.to_numpy(), names, role)
+    columns = [kinds.from_pandas(series, role) for _, series in frame.items()]
+    return _from_columns(columns, len(frame), names, role)

@@ -1,0 +1,146 @@
+"""What each type of column means. Every library's column ends in NumPy's or polars' rule."""
+
+import datetime
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+# The values, with NaN for a gap, and whether they are labels. Times are in seconds.
+Column = tuple[np.ndarray, bool]
+
+# Past this, float64 no longer holds every whole number.
+EXACT = 2**53
+
+
+def refuse_complex(dtype: Any, role: str) -> None:
+    if getattr(dtype, "kind", "") == "c":
+        raise ValueError(
+            f"Complex data not supported: split {role} into its real and imaginary parts."
+        )
+
+
+def is_too_long(values: np.ndarray) -> bool:
+    is_wide = values.dtype.kind in "iu" and values.dtype.itemsize == 8 and values.size > 0
+    return is_wide and max(int(values.max()), -int(values.min())) > EXACT
+
+
+def _kept_apart(whole: np.ndarray) -> np.ndarray:
+    """Floats for whole numbers, such as IDs. If some would merge, they count from the smallest."""
+    distinct, level = np.unique(whole, return_inverse=True)
+    if (np.diff(floats := distinct.astype(float)) > 0).all():
+        return floats[level]
+    bits = (distinct.astype(object) - int(distinct[0])).astype(float).view(np.int64)
+    steps = np.arange(len(bits))
+    return (np.maximum.accumulate(bits - steps) + steps).view(float)[level]
+
+
+def _with_gaps(column: Column, gaps: np.ndarray) -> Column:
+    values = np.full(len(gaps), np.nan)
+    values[~gaps] = column[0]
+    return values, column[1]
+
+
+def from_numpy(values: np.ndarray, role: str) -> Column:
+    if isinstance(values, np.ma.MaskedArray):
+        gaps = np.ma.getmaskarray(values)
+        return _with_gaps(from_numpy(values.data[~gaps], role), gaps)
+    kind = values.dtype.kind
+    refuse_complex(values.dtype, role)
+    if kind in "biuf":
+        return _kept_apart(values) if is_too_long(values) else values, kind == "b"
+    if kind in "mM":
+        if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
+            values = values.astype(f"{kind}8[s]")
+        return (values - np.zeros(1, values.dtype)) / np.timedelta64(1, "s"), False
+    return _from_objects(values.tolist(), role)
+
+
+def _is_gap(item: Any) -> bool:
+    if item is None or type(item).__name__ in ("NAType", "NaTType"):
+        return True
+    can_differ = float | np.floating | Decimal | np.datetime64 | np.timedelta64
+    return isinstance(item, can_differ) and item != item
+
+
+def _from_objects(items: list[Any], role: str) -> Column:
+    gaps = np.array([_is_gap(item) for item in items], bool)
+    present = [item for item, gap in zip(items, gaps, strict=True) if not gap]
+    kinds = set(map(type, present))
+
+    def are(kind: Any) -> bool:
+        return bool(kinds) and all(issubclass(own, kind) for own in kinds)
+
+    if are(np.datetime64) or are(np.timedelta64) or are(bool | np.bool_):
+        return _with_gaps(from_numpy(np.array(present), role), gaps)
+    if are(Integral) and max(map(abs, present)) > EXACT:
+        return _with_gaps((_kept_apart(np.array(present, object)), False), gaps)
+    if not kinds or are(Real | Decimal):
+        return _with_gaps((np.array(present, float), False), gaps)
+    if are(datetime.date) or are(datetime.time) or are(datetime.timedelta):
+        return _with_gaps((np.array(list(map(_seconds, present))), False), gaps)
+    codes: dict[str, int] = {}
+    labels = np.array([codes.setdefault(str(item), len(codes)) for item in present])
+    return _with_gaps((labels, True), gaps)
+
+
+def _seconds(item: Any) -> float:
+    """Since 1970 in UTC, or since midnight."""
+    if isinstance(item, datetime.time):
+        item = datetime.datetime.combine(datetime.date(1970, 1, 1), item)
+    elif type(item) is datetime.date:
+        item = datetime.datetime.combine(item, datetime.time())
+    if isinstance(item, datetime.datetime):
+        item -= datetime.datetime(1970, 1, 1, tzinfo=item.tzinfo and datetime.UTC)
+    return float(item.total_seconds())
+
+
+def from_polars(series: pl.Series, role: str) -> Column:
+    dtype = series.dtype
+    if dtype.is_nested():
+        raise TypeError(
+            f"Column {series.name!r} of {role} holds {dtype} values. Expand it into plain columns,"
+            " or drop it."
+        )
+    series = series.alias("")  # polars would take a name such as ^a$ for a pattern.
+    if dtype == pl.Object or dtype.is_decimal():
+        items = series.to_list()
+        is_whole = getattr(dtype, "scale", None) == 0
+        return _from_objects(
+            [i if i is None else int(i) for i in items] if is_whole else items, role
+        )
+    if dtype.is_temporal():
+        per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(dtype, "time_unit", "ns")]
+        ticks = series.to_physical().cast(pl.Float64).to_numpy()
+        return (ticks * 86_400 if dtype == pl.Date else ticks / per_second), False
+    if dtype.is_float():
+        return series.to_numpy(), False
+    if dtype.is_numeric() or dtype in (pl.Boolean, pl.Null):
+        values = series.cast(pl.Float64).to_numpy()
+        if dtype.is_integer() and (np.abs(values) >= EXACT).any():
+            return _from_objects(series.to_list(), role)
+        return values, dtype == pl.Boolean
+    return series.to_physical().rank("dense").cast(pl.Float64).to_numpy(), True
+
+
+def from_pandas(series: Any, role: str) -> Column:
+    dtype = series.dtype
+    if dtype.name.startswith("period"):
+        series = series.dt.start_time
+    elif getattr(dtype, "tz", None) is not None:
+        series = series.dt.tz_convert(None)
+    if isinstance(dtype := series.dtype, np.dtype):
+        return from_numpy(series.to_numpy(), role)
+    if dtype.name == "category" or dtype.type is str:
+        codes = series.factorize()[0]
+        return np.where(codes < 0, np.nan, codes), True
+    if hasattr(dtype, "pyarrow_dtype"):
+        column = pl.Series(str(series.name), series.array.__arrow_array__())
+        return from_polars(column, role)
+    if dtype.kind in "biuf":
+        gaps = series.isna().to_numpy(bool)
+        present = series[~gaps].to_numpy(getattr(dtype, "numpy_dtype", None))
+        return _with_gaps(from_numpy(present, role), gaps)
+    return _from_objects(series.tolist(), role)

@@ -1,0 +1,154 @@
+"""A table that is converted a few columns at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from infoselect._checks import is_integer, unknown_column
+
+# Rows copied at a time when a row-major matrix is transposed, so that a tile stays in cache.
+TILE_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that converts its columns only when asked, so that the input is never copied whole.
+
+    `source` is a two-dimensional array, a CSC matrix, or a list of one-dimensional arrays. If
+    `rows` is set, the table is only those rows of it.
+    """
+
+    source: Any
+    n_rows: int
+    is_label: np.ndarray
+    names: Sequence[str] | None = None
+    role: str = "X"
+    first: int = 0
+    rows: np.ndarray | None = None
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.is_label)
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.source))
+
+    def describe(self, column: int) -> str:
+        if self.names is not None:
+            return f"column {self.names[column]!r} of {self.role}"
+        return f"column {self.first + column} of {self.role}"
+
+    def row_number(self, row: Any) -> int:
+        """Where a row stands in the user's table."""
+        return int(row if self.rows is None else self.rows[row])
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some of the rows, by rising number. Nothing is copied."""
+        if len(rows) == self.n_rows:
+            return self
+        return replace(self, n_rows=len(rows), rows=rows if self.rows is None else self.rows[rows])
+
+    def part(self, start: int, stop: int) -> "Table":
+        """The columns from `start` up to `stop`, sharing this table's memory if it is dense."""
+        span = slice(start, stop)
+        return replace(
+            self,
+            source=self.source[span] if isinstance(self.source, list) else self.source[:, span],
+            is_label=self.is_label[span],
+            names=None if self.names is None else self.names[span],
+            first=self.first + start,
+        )
+
+    def values(self) -> np.ndarray:
+        """A fresh float64 array of shape (columns, rows). Refuses infinity."""
+        values = np.empty((self.n_columns, self.n_rows))
+        kept = slice(None) if self.rows is None else self.rows
+        if isinstance(self.source, list):
+            for j, column in enumerate(self.source):
+                values[j] = column[kept]
+        elif self.is_sparse:
+            values[:] = self.source.T.toarray()[:, kept]
+        else:
+            for row in range(0, self.n_rows, TILE_ROWS):
+                tile = slice(row, row + TILE_ROWS)
+                values[:, tile] = self.source[tile if self.rows is None else self.rows[tile]].T
+        infinite = np.isinf(values)
+        if infinite.any():
+            j, row = np.argwhere(infinite)[0].tolist()
+            raise ValueError(
+                f"There is infinity in {self.describe(j)}, at row {self.row_number(row)}. Values"
+                " must be finite: replace it with a number or NaN, or drop the row."
+            )
+        for j in np.flatnonzero(self.is_label).tolist():
+            values[j] = label_codes(values[j])
+        return values
+
+    def column(self, j: int) -> np.ndarray:
+        return self.part(j, j + 1).values()[0]
+
+    def positions(self, columns: Any, argument: str) -> list[int]:
+        return column_positions(columns, self.names, self.n_columns, argument)
+
+    def with_labels(self, columns: Any, argument: str) -> "Table":
+        """The same table with the given columns treated as labels too."""
+        is_label = self.is_label.copy()
+        is_label[self.positions(columns, argument)] = True
+        return replace(self, is_label=is_label)
+
+
+def column_positions(
+    columns: Any, names: Sequence[str] | None, n_columns: int, argument: str
+) -> list[int]:
+    """Positions from names, positions or a boolean mask, in the order given and without repeats."""
+    listed = [columns] if isinstance(columns, str) or not np.iterable(columns) else list(columns)
+    if listed and all(isinstance(item, bool | np.bool_) for item in listed):
+        if len(listed) != n_columns:
+            raise ValueError(
+                f"{argument} is a mask of length {len(listed)}, but there are {n_columns} columns."
+                " Give one flag per column, or list names or positions."
+            )
+        return np.flatnonzero(listed).tolist()
+    found = []
+    for item in listed:
+        if is_integer(item) and -n_columns <= int(item) < n_columns:
+            found.append(int(item) % n_columns)
+        elif isinstance(item, str) and names is not None:
+            if item not in names:
+                raise ValueError(f"{argument}: {unknown_column(item, names)}")
+            found.append(names.index(item))
+        else:
+            raise ValueError(
+                f"{argument} holds {item!r}. Use positions from 0 to {n_columns - 1}, or column"
+                " names if the input is a DataFrame."
+            )
+    return list(dict.fromkeys(found))
+
+
+def label_codes(values: np.ndarray) -> np.ndarray:
+    """Codes by falling frequency, then by first appearance. NaN is one more value."""
+    _, first, inverse, counts = np.unique(
+        values, return_index=True, return_inverse=True, return_counts=True
+    )
+    code = np.empty(len(counts), np.int64)
+    code[np.lexsort((first, -counts))] = np.arange(len(counts))
+    return code[inverse]
+
+
+def check_rows(tables: Sequence[Table], least: int, purpose: str) -> None:
+    """Tables must pair row by row, and have enough rows."""
+    first = tables[0]
+    for other in tables[1:]:
+        if other.n_rows != first.n_rows:
+            raise ValueError(
+                f"{first.role} has {first.n_rows} rows but {other.role} has {other.n_rows}."
+                " Rows pair by position, so the lengths must be equal."
+            )
+    if first.n_rows < least:
+        raise ValueError(
+            f"Too few rows: {first.role} has {first.n_rows} (n_samples={first.n_rows}), and"
+            f" {purpose} needs at least {least}. Each row is one observation."
+        )
