@@ -92,6 +92,16 @@ def test_kernels_run_where_no_cache_can_be_written():
     assert kernel(space["double"])(4) == 8
 
 
+def test_kernels_run_when_the_disk_is_full(tmp_path):
+    run_python(
+        "import os, numpy as np\n"
+        "from infoselect._engine.ranks import rank_codes\n"
+        "def full(*_): raise OSError(28, 'No space left on device')\n"
+        "os.replace = full; assert len(rank_codes(np.arange(9, dtype='u4'))) == 9",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+
+
 def test_joblib_workers_keep_to_their_share_of_the_cores():
     from joblib import Parallel, cpu_count, delayed
 

@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled: lazily, without the GIL, and cached if possible."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -32,6 +33,18 @@ event.register("numba:compile", _CompileNotice())
 def kernel(function: Function) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return cast(Function, numba.njit(**options)(function))
+    # A full disk only means compiling again next time.
+    if cache := getattr(compiled, "_cache", None):
+        cache.save_overload = _forgiving(cache.save_overload)
+    return cast(Function, compiled)
+
+
+def _forgiving(save: Callable[..., None]) -> Callable[..., None]:
+    def try_to_save(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    return try_to_save
