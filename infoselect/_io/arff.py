@@ -1,78 +1,174 @@
 """Weka's ARFF. SciPy's reader has no string attributes or sparse rows, and cannot name a line."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from infoselect._checks import warn
+from infoselect._io.dates import parse_dates
 from infoselect._io.layout import unique_names
 from infoselect._io.options import Options
-from infoselect._io.values import typed_table
+from infoselect._io.values import typed_table, without_marks
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.IGNORECASE)
-_FIELD = re.compile(rf"(?:^|[,\t])\s*((?:\d+\s+)?(?:{_QUOTED})|[^,\t]*) *")
+_TOKEN = re.compile(rf"{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+")
+# Other writers leave spaces in a value bare, and a gap empty, and rely on the commas.
+_FIELD = re.compile(rf"(?:^|,)\s*({_QUOTED}|[^,%]*)\s*(?:%.*)?")
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
+# Java's letters for dates. The longest run that is listed decides.
+_JAVA = {
+    **{"y": "%Y", "yy": "%y", "yyy": "%Y", "M": "%m", "MMM": "%b", "MMMM": "%B", "d": "%d"},
+    **{"D": "%j", "E": "%a", "EEEE": "%A", "H": "%H", "h": "%I", "m": "%M", "s": "%S"},
+    **{"S": "%3f", "a": "%p", "Z": "%z", "X": "%#z", "z": "%Z"},
+}
+ISO_DATE = "yyyy-MM-dd'T'HH:mm:ss"
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """`detail` is a nominal attribute's values, or a date's format."""
+
+    name: str
+    kind: str
+    detail: list[str]
 
 
 def is_arff(text: str) -> bool:
-    first = re.search(r"^\s*[^%\s].*", text, re.MULTILINE)
+    first = re.search(r"^[ \t]*[^%\s].*", text, re.MULTILINE)
     return first is not None and first[0].strip().lower().startswith("@relation")
 
 
-def _unquoted(field: str) -> str:
-    field = field.strip()
-    if len(field) > 1 and field[0] == field[-1] and field[0] in "'\"":
-        return re.sub(r"\\(.)", r"\1", field[1:-1])
-    return field
+def _unescaped(found: re.Match[str]) -> str:
+    code = found[1]
+    if len(code) == 5:
+        return chr(int(code[1:], 16))
+    return chr(int(code, 8)) if code[0] in "01234567" else _ESCAPES.get(code, code)
 
 
-def _fields(line: str) -> list[str]:
-    if "'" in line or '"' in line:
-        return _FIELD.findall(line)
-    return line.split("%")[0].split("," if "," in line else None)
+def _value(token: str) -> str | None:
+    """Only a bare question mark is a gap."""
+    if len(token) > 1 and token[0] == token[-1] and token[0] in "'\"":
+        text = re.sub(r"\\(u[0-9a-fA-F]{4}|[0-3][0-7]{2}|[0-7]{1,2}|.)", _unescaped, token[1:-1])
+        return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return None if token in ("?", "") else token
+
+
+def _tokens(line: str) -> list[str]:
+    return [token for token in _TOKEN.findall(line) if token[0] != "%"]
+
+
+def _attribute(line: str, number: int) -> Attribute:
+    found = _ATTRIBUTE.match(line)
+    if not found or not (tokens := _tokens(found[2])):
+        raise ValueError(f"Line {number} declares an attribute without a name or a type.")
+    name, kind = _value(found[1]) or found[1], tokens[0].lower().partition("[")[0]
+    if kind == "{":
+        inside = found[2][found[2].index("{") + 1 :].rpartition("}")[0]
+        listed = tokens[1 : tokens.index("}")] if "}" in tokens else tokens[1:]
+        bare = [field.strip() for field in _FIELD.findall(inside)] if "," in inside else []
+        return Attribute(name, "nominal", [_value(token) or "" for token in bare or listed])
+    if kind == "relational":
+        raise ValueError(f"Line {number} has a relational attribute. Flatten it first.")
+    return Attribute(
+        name, kind, [" ".join(_value(token) or "" for token in tokens[1:]) or ISO_DATE]
+    )
 
 
 def read_arff(text: str, options: Options) -> pl.DataFrame:
-    names: list[str | None] = []
-    kinds: list[str] = []
-    rows, lines, in_data = [], [], False
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if not line or line.startswith("%"):
+    attributes: list[Attribute] = []
+    rows, lines, in_data, pending = [], [], False, ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (line := line.strip(" \t")) or line.startswith("%"):
             continue
         if in_data:
-            rows.append(_row(line, kinds, number))
+            rows.append(_row(line, attributes, number))
             lines.append(number)
-        elif attribute := _ATTRIBUTE.match(line):
-            names.append(_unquoted(attribute[1]))
-            kinds.append(attribute[2])
-            if attribute[2].lower().startswith("relational"):
-                raise ValueError(f"Line {number} has a relational attribute. Flatten it first.")
-        else:
-            in_data = line.lower().startswith("@data")
-    if not rows:
-        raise ValueError("It has no rows after @data.")
-    headings = unique_names(names)
-    cells = pl.DataFrame(rows, dict.fromkeys(headings, pl.String), orient="row")
-    declared = zip(headings, kinds, strict=True)
-    labels = [name for name, kind in declared if kind.lower().startswith(("{", "string"))]
-    options = replace(options, decimal=".", text_columns=(*options.text_columns, *labels))
-    return typed_table(cells, headings, np.array(lines), options, ",")
+        elif line.lower().startswith("@data"):
+            in_data = True
+        elif (line := f"{pending} {line}".lstrip()).lower().startswith("@attribute"):
+            tokens = _tokens(line)
+            pending = line if "{" in tokens and "}" not in tokens else ""
+            attributes += [] if pending else [_attribute(line, number)]
+    if not rows or not attributes:
+        raise ValueError("It has no rows after @data, or no attributes before it.")
+    *columns, weights = zip(*rows, strict=True)
+    if any(weights):
+        warn("The rows have weights. They are read as a last column, for --weights or --drop.")
+        attributes.append(Attribute("instance_weight", "numeric", []))
+        columns.append(tuple(weight or "1" for weight in weights))
+    names = unique_names([attribute.name for attribute in attributes])
+    return pl.DataFrame(
+        _column(pl.Series(name, own, pl.String), attribute, np.array(lines), options)
+        for name, own, attribute in zip(names, columns, attributes, strict=True)
+    )
 
 
-def _row(line: str, kinds: list[str], number: int) -> list[str | None]:
-    if line.startswith("{"):
-        # What a sparse row leaves out is 0, which for a nominal attribute is its first value.
-        fields = [_fields(k.strip("{} "))[0] if k.startswith("{") else "0" for k in kinds]
-        for entry in filter(str.strip, _fields(line[1 : line.rfind("}")])):
-            found = re.fullmatch(r"\s*(\d+)\s+(.+)", entry)
-            if not found or int(found[1]) >= len(kinds):
-                raise ValueError(f"Line {number} has {entry!r}, which is no attribute and value.")
-            fields[int(found[1])] = found[2]
-    else:
-        fields = _fields(line)
-    if len(fields) != len(kinds):
-        raise ValueError(
-            f"Line {number} has {len(fields)} values, but {len(kinds)} attributes are declared."
+def _row(line: str, attributes: list[Attribute], number: int) -> list[str | None]:
+    """The values, and then the row's weight."""
+    tokens, weight = _tokens(line), None
+    if len(tokens) > 3 and tokens[-3] == "{" and tokens[-1] == "}":
+        tokens, weight = tokens[:-3], tokens[-2]
+    if tokens[:1] != ["{"]:
+        if len(tokens) != len(attributes) and "," in line:
+            tokens = [field.strip() for field in _FIELD.findall(line)][: -1 if weight else None]
+        if len(tokens) != len(attributes):
+            raise ValueError(
+                f"Line {number} has {len(tokens)} values, but {len(attributes)} attributes are"
+                " declared."
+            )
+        return [*map(_value, tokens), weight]
+    # What a sparse row leaves out is 0: a nominal attribute's first value, or the start of 1970.
+    zeros = {"string": "", "date": "\0"}
+    values: list[str | None] = [
+        next(iter(a.detail), "") if a.kind == "nominal" else zeros.get(a.kind, "0")
+        for a in attributes
+    ]
+    if tokens[-1] != "}" or len(tokens) % 2:
+        raise ValueError(f"Line {number} is a sparse row, but not of the form {{1 X, 3 Y}}.")
+    for at, token in zip(tokens[1:-1:2], tokens[2:-1:2], strict=True):
+        if not re.fullmatch("[0-9]{1,9}", at) or int(at) >= len(values):
+            raise ValueError(f"Line {number} has '{at} {token}', which is no attribute and value.")
+        values[int(at)] = _value(token)
+    return [*values, weight]
+
+
+def _column(
+    cells: pl.Series, attribute: Attribute, lines: np.ndarray, options: Options
+) -> pl.Series:
+    name, cells = cells.name, without_marks(cells, options).alias("")
+    if attribute.kind in ("nominal", "string") or name in options.text_columns:
+        return cells.alias(name)
+    if attribute.kind != "date":
+        plain = replace(options, decimal=".", date_format=None)
+        return typed_table(cells.to_frame(), [name], lines, plain, ",").to_series()
+    pattern = _strftime(attribute.detail[0])
+    dates = parse_dates(cells, pattern)
+    if options.date_format and (given := parse_dates(cells, options.date_format)).count():
+        dates = given
+    if (is_zero := (cells == "\0").fill_null(False)).any() and dates.dtype.is_temporal():
+        dates = (
+            pl.zeros(len(dates), pl.Int64, eager=True).cast(dates.dtype).zip_with(is_zero, dates)
         )
-    return [_unquoted(field) or None for field in fields]
+    for at in (cells.is_not_null() & dates.is_null()).arg_true()[:1]:
+        warn(
+            f"In column {name!r}, {cells[at]!r} on line {lines[at]} does not fit the declared"
+            f" format {attribute.detail[0]}. The column is read as text."
+        )
+        return cells.alias(name)
+    return dates.alias(name)
+
+
+def _strftime(java: str) -> str:
+    """A pattern of Java's SimpleDateFormat, as polars takes it."""
+
+    def translated(found: re.Match[str]) -> str:
+        run = found[0]
+        if run[0] == "'":
+            return run[1:-1].replace("''", "'").replace("%", "%%") or "'"
+        shorter = (run[:size] for size in range(min(len(run), 4), 0, -1))
+        return next((_JAVA[key] for key in shorter if key in _JAVA), run.replace("%", "%%"))
+
+    return re.sub(r"'(?:[^']|'')*'|([A-Za-z%])\1*", translated, java)

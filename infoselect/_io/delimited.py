@@ -29,15 +29,30 @@ class Grid:
     lines: np.ndarray
     widths: np.ndarray
     separator: str = ""
+    # The same cells, with a workbook's own numbers spelled so that no decimal mark is in doubt.
+    exact: pl.DataFrame | None = None
 
 
 def split(text: str, options: Options) -> Grid:
     separator = options.separator
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() :]
-    text = text.rstrip("\n") + "\n"
+    text = _without_top(text.rstrip("\n") + "\n", options)
     separator = separator or _detect_separator(text, options)
     return _split_regular(text, separator) or _split_any(text, separator)
+
+
+def _without_top(text: str, options: Options) -> str:
+    """Blank the lines to skip, and all but the last comment above the table: it may hold names."""
+    if options.skip_lines:
+        *lines, rest = text.split("\n", min(max(options.skip_lines), len(text)))
+        kept = ("" if at in options.skip_lines else line for at, line in enumerate(lines, 1))
+        text = "\n".join([*kept, rest])
+    top = re.match(r"(?:\n|(?:#+|%+|//)(?:[ \t][^\n]*)?\n)*", text)
+    assert top is not None
+    if top.end() < len(text) and (last := top[0].rstrip("\n").rfind("\n")) > 0:
+        text = "\n" * text.count("\n", 0, last) + text[last:]
+    return text
 
 
 def _records(text: str, separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
@@ -51,7 +66,7 @@ def _records(text: str, separator: str, strict: bool) -> Iterator[tuple[int, lis
         return
     # The last record tells whether a quote was left open: it would have swallowed that record.
     reader = csv.reader(io.StringIO(text + "\x1e\n"), delimiter=separator, skipinitialspace=True)
-    first = 1
+    first, limit = 1, csv.field_size_limit(2**31 - 1)
     try:
         for fields in reader:
             if fields == ["\x1e"]:
@@ -62,6 +77,8 @@ def _records(text: str, separator: str, strict: bool) -> Iterator[tuple[int, lis
             first = reader.line_num + 1
     except csv.Error:
         pass
+    finally:
+        csv.field_size_limit(limit)
     if strict:
         raise ValueError(f"A quote that opens on line {first} is never closed. Close or remove it.")
 
@@ -69,6 +86,8 @@ def _records(text: str, separator: str, strict: bool) -> Iterator[tuple[int, lis
 def _detect_separator(text: str, options: Options) -> str:
     """The separator that gives the most rows of one width and, next, the most numbers."""
     head = text[: text.find("\n", GLANCE_CHARACTERS) + 1 or len(text)]
+    if (uncommented := re.sub(r"(?m)^(?:#+|%+|//)[ \t].*", "", head)).strip():
+        head = uncommented
     best, best_score, best_rows = "\x1f", 0.5, []  # A separator that no file has: one column.
     for separator in SEPARATORS:
         if separator == options.decimal and not re.search('","', head):
@@ -104,6 +123,11 @@ def _check_width(width: int) -> None:
         )
 
 
+def could_be_zlib(data: bytes) -> bool:
+    """polars takes any text that starts like this, such as "x^2", for compressed."""
+    return data[:1] == b"x" and data[1:2] in b"\x01^\x9c\xda"
+
+
 def _split_regular(text: str, separator: str) -> Grid | None:
     """polars' reader, for text whose quotes are well formed and whose rows are of one width."""
     if separator in " \x1f" or not separator.isascii():
@@ -121,6 +145,8 @@ def _split_regular(text: str, separator: str) -> Grid | None:
     widths = np.diff(np.searchsorted(marks, ends[closing]), prepend=0) + 1
     _check_width(int(widths.max()))
     if widths.min() != widths.max() or widths[0] == 1:
+        return None
+    if could_be_zlib(data):
         return None
     cells = pl.read_csv(data, has_header=False, separator=separator, infer_schema=False)
     return Grid(cells, np.append(1, closing[:-1] + 2), widths, separator)

@@ -1,72 +1,168 @@
-"""Finds the table in a grid of strings: titles above, the header, and notes below."""
+"""Finds the table in a grid of strings: titles and comments, the header, and notes below."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from infoselect._checks import warn
+from infoselect._io import headers
 from infoselect._io.delimited import Grid
+from infoselect._io.headers import has_number, is_value
 from infoselect._io.options import Options, option
-from infoselect._io.values import GAPS, looks_dated, looks_numeric, typed_table
+from infoselect._io.values import typed_table
 
 GLANCE_ROWS, GLANCE_COLUMNS = 60, 300
 MOST_NOTE_ROWS = 5
 
-Row = tuple[str | None, ...]
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows of data, their names if any, and what the user should be told of the guesses."""
+
+    rows: Grid
+    names: list[str | None]
+    notices: list[str]
 
 
-def as_frame(grid: Grid, options: Options) -> pl.DataFrame:
-    cells = grid.cells.select(pl.all().str.strip_chars().str.strip_chars("\u200b\ufeff"))
-    cells = cells.select(pl.when(pl.all() != "").then(pl.all()))
-    filled = cells.select(pl.all().is_not_null()).to_numpy().sum(axis=1)
+@dataclass(frozen=True)
+class Found:
+    """A table, and those of its columns that hold the row labels of the program that saved it."""
+
+    table: pl.DataFrame
+    indexes: tuple[str, ...] = ()
+
+
+def read_grid(grid: Grid, options: Options) -> Found:
+    layout = find(grid, options)
+    rows, names = layout.rows, layout.names
+    for notice in layout.notices:
+        warn(notice)
+    used = [j for j, name in enumerate(names) if name or rows.cells[:, j].count()]
+    headings, cells = unique_names([names[j] for j in used]), rows.cells[:, used]
+    exact = cells if rows.exact is None else rows.exact[:, used]
+    table = typed_table(exact, headings, rows.lines, options, grid.separator)
+    if rows.exact is not None:
+        pairs = zip(table, cells, strict=True)
+        table = pl.DataFrame(
+            [
+                b.zip_with(a.is_not_null(), a).alias(a.name) if a.dtype == pl.String else a
+                for a, b in pairs
+            ]
+        )
+    return with_indexes(table, [names[j] for j in used])
+
+
+def with_indexes(table: pl.DataFrame, names: list[str | None]) -> Found:
+    """pandas and R save the row labels first, with no name. Read back, they gain a stock one."""
+    n_blank = next((j for j, name in enumerate(names) if name), 0)
+    stock = ("Unnamed: 0", "__index_level_", "__null_dask_index__")
+    indexes = [
+        one.name
+        for j, one in enumerate(table)
+        if (j < n_blank and not one.dtype.is_float()) or one.name.startswith(stock)
+    ]
+    return Found(table, tuple(indexes))
+
+
+def tidied(cells: pl.DataFrame) -> pl.DataFrame:
+    cells = cells.select(pl.all().str.strip_chars().str.strip_chars("\u200b\ufeff"))
+    return cells.select(pl.when(pl.all() != "").then(pl.all()))
+
+
+def _some_rows(grid: Grid, kept: np.ndarray) -> Grid:
+    exact = None if grid.exact is None else grid.exact.filter(kept)
+    return Grid(grid.cells.filter(kept), grid.lines[kept], grid.widths[kept], grid.separator, exact)
+
+
+def find(grid: Grid, options: Options) -> Layout:
+    grid = replace(
+        grid, cells=tidied(grid.cells), exact=None if grid.exact is None else tidied(grid.exact)
+    )
+    filled = grid.cells.select(pl.all().is_not_null()).to_numpy().sum(axis=1)
     if not filled.any():
         raise ValueError("It is empty. A table needs at least one row.")
-    cells, kept = cells.filter(filled > 0), filled > 0
-    lines, widths, filled = grid.lines[kept], grid.widths[kept], filled[kept]
-    width = int(np.bincount(widths[filled >= min(2, filled.max())]).argmax())
+    grid, filled = _some_rows(grid, filled > 0), filled[filled > 0]
+    is_comment, commented_names = _comments(grid, filled)
+    grid, filled = _some_rows(grid, ~is_comment), filled[~is_comment]
+    cells, lines, widths = grid.cells, grid.lines, grid.widths
+    width, notices = _usual_width(widths, filled), []
 
     start = _first_table_row(cells, widths, filled, width)
     glance = cells[start : start + GLANCE_ROWS, :GLANCE_COLUMNS].rows()
     has_header = options.header
     if has_header is None:
-        has_header = _is_header(glance[0], glance[1:], options, lines[start])
-    if not has_header:
-        # Without a header there is no telling a title from a first row with many gaps.
-        while start and widths[start - 1] == width and _has_number(cells.row(start - 1)):
-            start -= 1
-        if start:
-            warn(f"The lines above line {lines[start]} were taken for a title, and skipped.")
+        has_header, doubt = headers.is_header(glance[0], glance[1:], options, lines[start])
+        notices += [doubt] if doubt else []
     names: list[str | None] = [None] * cells.width
     if has_header:
         names = list(cells.row(start))
+        extra = headers.n_further_rows(glance[1:], options)
         if widths[start] == width - 1 and cells[start + 1 :, width - 1].is_not_null().any():
             names = [None, *names[:-1]]  # R leaves the row names without a heading.
         elif widths[start] > width:
             width = max(width, max(j for j, name in enumerate(names) if name) + 1)
-        start += 1
+        if extra:
+            names, notice = headers.joined(
+                names, cells[start + 1 : start + 1 + extra].rows(), width
+            )
+            notices.append(notice.format(lines[start + 1]))
+        start += 1 + extra
+    else:
+        # Without a header there is no telling a title from a first row with many gaps.
+        while start and widths[start - 1] == width and has_number(cells.row(start - 1)):
+            start -= 1
+        if start:
+            notices.append(
+                f"The lines above line {lines[start]} were taken for a title, and skipped."
+            )
+        elif options.header is None and len(commented_names) == width:
+            names = list(commented_names)
 
     stop = _end_of_rows(cells, widths, filled, width, start)
     if stop < len(cells):
-        warn(f"The lines from line {lines[stop]} on were taken for notes or totals, and skipped.")
+        notices.append(
+            f"The lines from line {lines[stop]} on were taken for notes or totals, and skipped."
+        )
     if stop <= start:
         raise ValueError(
             "It has a header but no rows. If its only line is data, use --no-header (header=False)."
         )
-    cells, lines = cells[start:stop], lines[start:stop]
-    _check_widths(cells, widths[start:stop], lines, width)
-    used = [j for j in range(width) if names[j] or cells[:, j].null_count() < len(cells)]
-    headings = unique_names([names[j] for j in used])
-    return typed_table(cells[:, used], headings, lines, options, grid.separator)
+    rows = _some_rows(grid, np.isin(np.arange(len(lines)), np.arange(start, stop)))
+    notices += _check_widths(rows.cells, rows.widths, rows.lines, width)
+    return Layout(rows, names[:width], notices)
 
 
-def _is_value(cell: str | None) -> bool:
-    return cell is not None and (looks_numeric(cell) or looks_dated(cell))
+def _usual_width(widths: np.ndarray, filled: np.ndarray) -> int:
+    return int(np.bincount(widths[filled >= min(2, filled.max())]).argmax())
 
 
-def _has_number(row: Row) -> bool:
-    return any(map(_is_value, row))
+def _comments(grid: Grid, filled: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Which rows are comments; and the words of the last one on top, where NumPy puts names.
+
+    A row as wide as the table may be a header or data, such as "#,name" or "#ff0000,red".
+    """
+    first = grid.cells[:, 0]
+    is_marked = first.str.contains(r"^(?:#|%|//)").fill_null(False).to_numpy()
+    if is_marked.all() or not is_marked.any():
+        return np.zeros(len(first), bool), []
+    fits = grid.widths == _usual_width(grid.widths[~is_marked], filled[~is_marked])
+    stands_alone = r"^(?:#+|%+|//)$" if grid.separator == " " else r"^(?:#+|%+|//)\s"
+    is_plain = first.str.contains(stands_alone).fill_null(False).to_numpy()
+    top = int(np.argmin(is_marked))
+    is_on_top = np.arange(len(first)) < top
+    # Such a mark in a row of data shows that a short row with it is data too.
+    in_data = (is_marked & fits & ~is_plain & ~is_on_top).any()
+    is_comment = is_marked & ~fits & (is_on_top | is_plain | (not in_data))
+    if grid.separator == " ":
+        is_comment |= is_plain
+    else:
+        body = grid.cells[top : top + GLANCE_ROWS, :GLANCE_COLUMNS].rows()
+        is_comment |= is_plain & (
+            (filled == 1) | (is_on_top & (not has_number(body[0])) & any(map(has_number, body)))
+        )
+    words = grid.cells.row(top - 1) if top and grid.separator == " " and is_plain[top - 1] else ()
+    return is_comment, [word for word in words[1:] if word]
 
 
 def _first_table_row(
@@ -75,52 +171,14 @@ def _first_table_row(
     usual = np.median(filled[widths == width])
     for at in range(min(len(cells) - 1, GLANCE_ROWS)):
         row, following = cells.row(at), cells.row(at + 1)
-        is_comment = (row[0] or "").startswith(("#", "%")) and widths[at] != width
         is_full = filled[at] >= max(min(2, usual), 0.6 * usual) or (
             row[0] is None and filled[at] == width - 1
         )
         # A short line that a line of words follows is a title with separators in it.
-        is_above_header = widths[at] != width and not _has_number(following)
-        if is_full and widths[at] >= width - 1 and not is_comment and not is_above_header:
+        is_above_header = widths[at] != width and not has_number(following)
+        if is_full and widths[at] >= width - 1 and not is_above_header:
             return at
     return int(np.argmax(widths == width))
-
-
-def _counts_up(cells: Sequence[str | None]) -> bool:
-    """Whether the numbers go like 0, 1, 2 or like years, as headings do."""
-    numbers = [cell for cell in cells if cell and _is_value(cell)]
-    if len(numbers) < 3 or not all(cell.isascii() and cell.isdigit() for cell in numbers):
-        return False
-    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
-    return len(steps) == 1 and steps.pop() > 0
-
-
-def _is_header(first: Row, body: list[Row], options: Options, line: int) -> bool:
-    gaps = {None, *GAPS, *options.missing}
-    columns = [[cell for cell in column if cell not in gaps] for column in zip(*body, strict=True)]
-    if not body:
-        return not _has_number(first)
-    valued = [j for j, own in enumerate(columns) if 2 * sum(map(_is_value, own)) > len(own)]
-    if not valued:
-        repeats = [first[j] in own for j, own in enumerate(columns) if own]
-        return 2 * sum(repeats) <= len(repeats)
-    numbers = [cell for j in valued if (cell := first[j]) and _is_value(cell)]
-    words = [j for j in valued if first[j] not in gaps and not _is_value(first[j])]
-    counts_up = _counts_up(numbers)
-    if len(words) >= max(1, len(numbers)) or (words and counts_up):
-        return True
-    if words:
-        raise ValueError(
-            f"Line {line} could be a header or a row: it has {first[words[0]]!r} among numbers."
-            " Settle it with --header or --no-header (header= in Python)."
-        )
-    if counts_up and not any(_counts_up(row) for row in body):
-        warn(
-            f"Line {line} counts upwards, and was taken for a header. If it is data, use"
-            " --no-header (header=False)."
-        )
-        return True
-    return False
 
 
 def _end_of_rows(
@@ -130,7 +188,7 @@ def _end_of_rows(
     while width > 1 and stop > max(start + 1, len(cells) - MOST_NOTE_ROWS):
         row = cells.row(stop - 1)
         label = next(cell for cell in row if cell)
-        if _is_value(label) or (cells[start : stop - 1, row.index(label)] == label).any():
+        if is_value(label) or (cells[start : stop - 1, row.index(label)] == label).any():
             break
         is_note = filled[stop - 1] == 1 and (widths[stop - 1] < width or width > 2)
         if not is_note and label.casefold().rstrip(":") not in (
@@ -144,7 +202,9 @@ def _end_of_rows(
     return stop
 
 
-def _check_widths(cells: pl.DataFrame, widths: np.ndarray, lines: np.ndarray, width: int) -> None:
+def _check_widths(
+    cells: pl.DataFrame, widths: np.ndarray, lines: np.ndarray, width: int
+) -> list[str]:
     for j in range(width, cells.width):
         for at in cells[:, j].is_not_null().arg_true()[:1]:
             raise ValueError(
@@ -152,10 +212,11 @@ def _check_widths(cells: pl.DataFrame, widths: np.ndarray, lines: np.ndarray, wi
                 f" that hold the separator, or set {option('separator')}."
             )
     if len(short := np.flatnonzero(widths < width)) and cells[:, width - 1].is_not_null().any():
-        warn(
+        return [
             f"{len(short)} rows have fewer than {width} fields, first on line {lines[short[0]]}."
             " Their last columns are read as missing."
-        )
+        ]
+    return []
 
 
 def unique_names(names: list[str | None]) -> list[str]:

@@ -13,6 +13,7 @@ class Options:
     text_columns: tuple[str, ...] = ()
     date_format: str | None = None
     sheet: str | None = None
+    skip_lines: range | frozenset[int] = range(0)
 
 
 def option(name: str) -> str:

@@ -1,6 +1,5 @@
 """`read_table`: the one way in for every kind of file."""
 
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,13 +7,11 @@ from typing import IO, Any
 
 import polars as pl
 
-from infoselect._checks import check_choice, unknown_column
-from infoselect._io import arff, content, delimited, excel, layout
+from infoselect._checks import check_choice, check_count, unknown_column
+from infoselect._io import arff, content, delimited, excel, layout, libsvm, parquet, regular
+from infoselect._io.layout import Found
 from infoselect._io.options import Options
-from infoselect._io.values import without_marks
 
-# 16 GB as float64.
-MOST_PARQUET_CELLS = 2_000_000_000
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 
 
@@ -29,8 +26,9 @@ def read_table(
     text_columns: str | Iterable[str] = (),
     date_format: str | None = None,
     sheet: str | None = None,
+    skip_lines: int | Iterable[int] = 0,
 ) -> pl.DataFrame:
-    """Read a CSV, TSV, space-separated, ARFF, Parquet or Excel file, gzipped or not.
+    """Read a CSV, TSV, space-separated, ARFF, libsvm, Parquet or Excel file, zipped or not.
 
     The kind of file and its layout are found from its content. What cannot be found for certain
     raises an error, or a warning, that names the option that settles it.
@@ -52,9 +50,11 @@ def read_table(
     text_columns : str or list of str
         Columns to leave as text, whatever they look like.
     date_format : str, optional
-        Such as "%d/%m/%Y", for dates that could be read in two ways.
+        Such as "%d/%m/%Y". It decides for every column that it fits.
     sheet : str, optional
-        The worksheet. The default is the first.
+        The worksheet, by default the first; or the table in a zip archive of several.
+    skip_lines : int or list of int
+        How many lines of a text table or sheet to skip at the top; or a list of lines, from 1.
 
     Returns
     -------
@@ -67,30 +67,33 @@ def read_table(
     >>> read_table(io.StringIO("Weights\\n\\nid;kg\\na;1,5\\nb;?\\n")).rows()
     [('a', 1.5), ('b', None)]
     """
+    settings = (separator, decimal, encoding, header, missing, text_columns, date_format, sheet)
+    return find_table(path, as_options(*settings, skip_lines)).table
+
+
+def as_options(
+    separator: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: bool | None,
+    missing: Any,
+    text_columns: Any,
+    date_format: str | None,
+    sheet: str | None,
+    skip_lines: int | Iterable[int],
+) -> Options:
     separator = SEPARATOR_NAMES.get(separator or "", separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise ValueError(f"separator={separator!r} is not valid. Use one character, tab or space.")
     check_choice("decimal", decimal, (None, ".", ","))
     check_choice("header", header, (None, True, False))
-    options = Options(
-        separator,
-        decimal,
-        encoding,
-        header,
-        _words(missing),
-        _words(text_columns),
-        date_format,
-        sheet,
-    )
-    name = "the input" if hasattr(path, "read") or path == "-" else str(path)
-    try:
-        table = _read(path, options)
-    except (ValueError, pl.exceptions.PolarsError) as error:
-        raise ValueError(f"Cannot read {name}. {error}") from None
-    for column in options.text_columns:
-        if column not in table.columns:
-            raise ValueError(unknown_column(column, table.columns))
-    return table
+    skipped: range | frozenset[int]
+    if isinstance(skip_lines, Iterable):
+        skipped = frozenset(check_count("skip_lines", line) for line in skip_lines)
+    else:
+        skipped = range(1, 1 + min(check_count("skip_lines", skip_lines, least=0), 2**24))
+    marks, texts = _words(missing), _words(text_columns)
+    return Options(separator, decimal, encoding, header, marks, texts, date_format, sheet, skipped)
 
 
 def _words(given: Any) -> tuple[str, ...]:
@@ -98,35 +101,35 @@ def _words(given: Any) -> tuple[str, ...]:
     return tuple(map(str, given if many else [] if given is None else [given]))
 
 
-def is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1" and not file.read(1).decode("latin-1").isprintable()
+def find_table(path: Any, options: Options) -> Found:
+    name = "the input" if hasattr(path, "read") or path == "-" else str(path)
+    try:
+        found = _read(path, options)
+    except (ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise ValueError(f"Cannot read {name}. {error}") from None
+    for column in options.text_columns:
+        if column not in found.table.columns:
+            raise ValueError(unknown_column(column, found.table.columns))
+    return found
 
 
-def _read(source: Any, options: Options) -> pl.DataFrame:
+def _read(source: Any, options: Options) -> Found:
     if not hasattr(source, "read") and source != "-":
         source = Path(source).expanduser()
-        if source.is_file() and is_parquet(source):
-            return _read_parquet(pl.scan_parquet(source, glob=False), options)
-    data = content.read_bytes(source)
+        if source.is_file() and parquet.is_parquet(source):
+            return parquet.read_parquet(source, options)
+        if source.is_file() and (found := regular.read_regular(source, options)):
+            return found
+    data = content.read_bytes(source, options.sheet)
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        return _read_parquet(pl.scan_parquet(io.BytesIO(data)), options)
+        return parquet.read_parquet(data, options)
     if excel.is_workbook(data):
-        return layout.as_frame(excel.read_sheet(data, options.sheet), options)
+        return layout.read_grid(excel.read_sheet(data, options), options)
+    if found := regular.read_regular(data, options):
+        return found
     text = content.decode(data, options.encoding)
     if arff.is_arff(text):
-        return arff.read_arff(text, options)
-    return layout.as_frame(delimited.split(text, options), options)
-
-
-def _read_parquet(scan: pl.LazyFrame, options: Options) -> pl.DataFrame:
-    cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
-    if cells > MOST_PARQUET_CELLS:
-        raise ValueError(
-            f"It has {cells:,} cells; the limit in memory is {MOST_PARQUET_CELLS:,}. Take a sample,"
-            " or select on a Dask cluster with --scheduler."
-        )
-    table = scan.collect()
-    if not options.missing:
-        return table
-    return pl.DataFrame([without_marks(series, options) for series in table])
+        return Found(arff.read_arff(text, options))
+    if options.separator is None and libsvm.is_libsvm(text):
+        return Found(libsvm.read_libsvm(text, options))
+    return layout.read_grid(delimited.split(text, options), options)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import polars as pl
 
+from infoselect._io.values import as_text
+
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -28,9 +30,9 @@ def as_csv(table: pl.DataFrame, separator: str = ",") -> str:
     starts = "^([" + "".join(f"\\x{ord(start):02x}" for start in FORMULA_STARTS) + "])"
     names = pl.Series(table.columns, dtype=pl.String).str.replace(starts, "'${1}")
     safe = pl.DataFrame(
-        series.alias("").cast(pl.String).str.replace(starts, "'${1}").alias(series.name)
-        if series.dtype in (pl.String, pl.Categorical, pl.Enum)
-        else series
+        series
+        if series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Date, pl.Datetime, pl.Time)
+        else as_text(series).alias("").str.replace(starts, "'${1}").alias(series.name)
         for series in table
     )
     heading = pl.DataFrame([pl.Series(str(j), [name]) for j, name in enumerate(names)])
