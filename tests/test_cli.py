@@ -153,7 +153,7 @@ def test_plots_are_written(run, path, tmp_path, words):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("values", [["1", "2", "?"], ["1"]])
+@pytest.mark.parametrize("values", [["1", "1", "?"], ["1"]])
 def test_errors_call_the_target_the_target(run, values, tmp_path):
     rows = "".join(f"{j},{values[j % len(values)]}\n" for j in range(30))
     (path := tmp_path / "table.csv").write_text(f"a,b\n{rows}")

@@ -7,6 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+import polars as pl
+
 from infoselect._cli.arguments import parser
 from infoselect._cli.display import printable
 
@@ -46,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has all it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, TypeError, ImportError, OSError) as error:
+    except (ValueError, TypeError, ImportError, OSError, pl.exceptions.PolarsError) as error:
         name = getattr(error, "filename", None)
         say("error", f"{name}: {error.strerror}" if isinstance(error, OSError) and name else error)
         return 2

@@ -11,7 +11,7 @@ from infoselect._selection.goals import WORDS
 from infoselect.estimators._running import BY_NAME
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
-TABLES = "CSV, TSV, text, ARFF, Parquet or Excel"
+TABLES = "CSV, TSV, text, ARFF, libsvm, Parquet or Excel"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -154,4 +154,6 @@ def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = T
     add("--missing", **{**MANY, "metavar": "WORD"}, help="further marks of a gap, such as -200")
     add("--categorical", **MANY, help="read these columns as categories")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
-    add("--sheet", metavar="NAME", help="the worksheet (default: the first)")
+    add("--sheet", metavar="NAME", help="the worksheet, or the table in a zip archive")
+    add("--skip-lines", type=int, default=0, metavar="N", help="skip the first N lines")
+    add("--skip-line", **{**MANY, "metavar": "N"}, type=int, help="skip these lines, from 1")

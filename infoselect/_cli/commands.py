@@ -49,7 +49,14 @@ def select(arguments: Namespace) -> None:
     if arguments.scheduler:
         selector = _select_on_cluster(arguments)
     else:
-        selector, reduced = _select(files.read(arguments), arguments, [])
+        named = [
+            *arguments.target,
+            *arguments.include,
+            arguments.groups,
+            arguments.weights,
+            arguments.event,
+        ]
+        selector, reduced = _select(files.read(arguments, named), arguments, [])
         if arguments.output:
             write_table(reduced, arguments.output)
     print(display.selection(selector, arguments.format, arguments.all))
@@ -66,6 +73,7 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
     features = [name for name in names if name not in roles]
     if not features:
         raise ValueError("No column is left to select from. Check --drop and --separator.")
+    table = files.with_target(table, [*targets, *filter(None, [arguments.event])])
     selector = infoselect.PSSSelector(
         arguments.k,
         task=arguments.task,
@@ -123,7 +131,7 @@ def _select_on_cluster(arguments: Namespace) -> Any:
 
 
 def _measure(function: Callable[..., float], arguments: Namespace) -> None:
-    table = files.chosen_columns(files.read(arguments), arguments)
+    table = files.chosen_columns(files.read(arguments, arguments.columns), arguments)
     value = function(table, base=arguments.base, **_shared(arguments))
     used = {"columns": table.columns}
     print(display.measure(function.__name__, value, arguments.base, used, arguments.format))
@@ -138,8 +146,8 @@ def tc(arguments: Namespace) -> None:
 
 
 def mi(arguments: Namespace) -> None:
-    table = files.read(arguments)
     named = [*arguments.x, *arguments.y, *arguments.given]
+    table = files.read(arguments, named)
     files.check_columns(named, table.columns, arguments.drop)
     first = arguments.x or [name for name in table.columns if name not in named]
     if not first:

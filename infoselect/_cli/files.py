@@ -1,35 +1,66 @@
 """The files that a command reads and writes."""
 
 import importlib.util
+import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from infoselect._checks import unknown_column
-from infoselect._io.read import is_parquet, read_table
+from infoselect._checks import unknown_column, warn
+from infoselect._io.parquet import is_parquet
+from infoselect._io.read import as_options, find_table
+from infoselect._io.values import as_text
 from infoselect._io.write import TABLE_SUFFIXES, replacing
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def read(arguments: Namespace) -> pl.DataFrame:
-    """The table without the dropped columns. Those stay text, so what they hold is no obstacle."""
-    table = read_table(
-        arguments.file,
-        separator=arguments.separator,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-        header=arguments.header,
-        missing=arguments.missing,
-        text_columns=[*arguments.categorical, *arguments.drop],
-        date_format=arguments.date_format,
-        sheet=arguments.sheet,
+def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame:
+    """The table without the dropped columns, and without a stored index unless that is `named`.
+
+    Dropped columns stay text, so what they hold is no obstacle.
+    """
+    options = as_options(
+        arguments.separator,
+        arguments.decimal,
+        arguments.encoding,
+        arguments.header,
+        arguments.missing,
+        [*arguments.categorical, *arguments.drop],
+        arguments.date_format,
+        arguments.sheet,
+        [*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
     )
-    texts = {name: table[name].cast(pl.String) for name in arguments.categorical}
-    return pl.DataFrame([texts.get(s.name, s) for s in table if s.name not in arguments.drop])
+    found = find_table(arguments.file, options)
+    spoken_for = {*named, *arguments.drop, *arguments.categorical}
+    indexes = [name for name in found.indexes if name not in spoken_for]
+    if indexes and not getattr(arguments, "columns", None):
+        listed = ", ".join(map(repr, indexes))
+        warn(
+            f"Left out as the index that was stored with the table: {listed}. To use such a column,"
+            " name it, as with --include or --columns."
+        )
+    kept = (one for one in found.table if one.name not in (*indexes, *arguments.drop))
+    return pl.DataFrame([as_text(s) if s.name in arguments.categorical else s for s in kept])
+
+
+def with_target(table: Any, targets: Sequence[str]) -> Any:
+    """The rows of a polars or Dask table in which all these columns have a value."""
+    check_columns(targets, list(table.columns), [])
+    if isinstance(table, pl.DataFrame):
+        own = [table.get_column(name).alias("") for name in targets]
+        gaps = [(s.fill_nan(None) if s.dtype.is_float() else s).is_null().to_numpy() for s in own]
+        kept = table.filter(~np.any(gaps, axis=0))
+    else:
+        kept = table.dropna(subset=list(targets))
+    if lost := (total := len(table)) - len(kept):
+        listed = " or ".join(map(repr, targets))
+        warn(f"{lost} of the {total} rows have no value in {listed}, and are left out.")
+    return kept
 
 
 def pick(table: Any, names: list[str]) -> Any:
@@ -78,6 +109,10 @@ def check_outputs(arguments: Namespace) -> None:
             raise ValueError(f"--{flag} {path} must end in one of {', '.join(suffixes)}.")
         if path.is_dir() or not path.absolute().parent.is_dir():
             raise ValueError(f"--{flag} {path} must name a file in a folder that exists.")
+        try:
+            tempfile.TemporaryFile(dir=path.absolute().parent).close()
+        except OSError as error:
+            raise ValueError(f"--{flag} {path} cannot be written: {error.strerror}.") from None
         if flag == "plot" and importlib.util.find_spec("matplotlib") is None:
             raise ImportError("--plot needs the 'plot' extra: run `pip install matplotlib`.")
 

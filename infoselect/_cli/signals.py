@@ -22,7 +22,7 @@ def _read(arguments: Namespace) -> Any:
                 "--high-pass needs a file that states its sampling rate, such as EDF or WAV. Filter"
                 " a table before you pass it."
             )
-        return files.chosen_columns(files.read(arguments), arguments)
+        return files.chosen_columns(files.read(arguments, arguments.columns), arguments)
     recording = read_recording(arguments.file, arguments.high_pass)
     is_table = isinstance(recording, pl.DataFrame)
     names = recording.columns if is_table else recording.ch_names
