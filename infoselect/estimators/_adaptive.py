@@ -237,6 +237,7 @@ def information(
         shannon_entropy(_joint(side, n))
         for side in (x, y)
     )  # fmt: skip
+    x = _best_told_last(x, y)
     estimates = [_add(_terms(x, y, given), run)]
     if not given and len(x) == 1 and _countable(y):
         estimates.append(_grouped(x[0], _joint(y, n)))
@@ -246,6 +247,15 @@ def information(
             ways = [(x[::-1], y), (y, x), (y[::-1], x)]
             estimates += [_add(_terms(targets, rest, []), run) for targets, rest in ways]
     return float(np.clip(max(estimates), 0, bound))
+
+
+def _best_told_last(targets: list[Ranked], rest: list[Ranked]) -> list[Ranked]:
+    """A late link of the chain sees the earlier targets, which may say how its relation runs."""
+    if len(targets) == 1:
+        return targets
+    links = np.array([c.scores for c in targets]) @ np.array([c.scores for c in rest]).T
+    strength = np.square(links).sum(axis=1).round(3)
+    return [targets[j] for j in np.lexsort((strength, [not c.is_label for c in targets]))]
 
 
 def _terms(targets: list[Ranked], rest: list[Ranked], given: list[Ranked]) -> list[Term]:

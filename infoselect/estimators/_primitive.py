@@ -4,7 +4,8 @@ Each candidate below is a lower bound, up to noise, so the largest is taken:
 
 - cells of the other columns, grown on one half of the rows and measured on the other;
 - a linear fit taken out first, and cells for what is left;
-- a smooth fit taken out first, tried only if those cells found something.
+- a smooth fit taken out first, tried only if those cells found something;
+- the same with a fit whose slopes twist with the other columns.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
 from infoselect.estimators._ranked import Ranked
 from infoselect.estimators._shears import curve_fit, linear_shear, surface_fit
+from infoselect.estimators._twists import twisted_fit
 
 LEAF = 6
 # The chance of a needless first cut, of one below a clear cut, and of one for a pair of columns.
@@ -27,8 +29,9 @@ LEAF = 6
 CUT_LEVELS = (0.02, 0.6, 0.01)
 # Cuts tried in a column are correlated, and count as this many independent ones.
 CUTS_PER_COLUMN = 6
-# A smooth fit is worth its time when cells find this many nats after the linear one.
-WORTH_SMOOTHING = 0.015
+# A smooth fit, and a twisted one, are worth their time when cells find this many nats after the
+# linear one. Cells see less of a twist.
+WORTH_SMOOTHING, WORTH_TWISTING = 0.015, 0.002
 SURFACE_COLUMNS = 6
 # With fewer rows than this, nothing is fitted.
 LEAST_FIT_ROWS = 8
@@ -200,6 +203,17 @@ def _number_information(target: Ranked, others: Others) -> float:
             else:
                 codes = np.vstack([others.codes, _index_codes(fitted)])
                 bounds.append(_cell_information(target.rows, target.codes, codes, seed)[0])
+    if shear is not None and can_shear and len(others.scores) > 1 and left >= WORTH_TWISTING:
+        strength = shear.strength / shear.strength.max() + uses[: len(others.scores)] / (
+            uses.max() + 1e-9
+        )
+        rng = np.random.default_rng([seed, 5])
+        if twist := twisted_fit(others.scores, strength, target.scores, rng):
+            gain, left, uses = _sheared_information(scores, *twist, others, seed)
+            bounds.append(gain + left)
+            if left >= WORTH_SMOOTHING:
+                fitted = _smooth_fit(others, twist[0], target.scores, uses, seed)
+                bounds.append(sum(_sheared_information(scores, fitted, twist[1], others, seed)[:2]))
     return min(max(bounds), ceiling(target))
 
 
