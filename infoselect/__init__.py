@@ -13,6 +13,7 @@ from infoselect._measures.information import (
     mutual_information,
     total_correlation,
 )
+from infoselect._measures.intervals import confidence_interval
 from infoselect._selection.scores import mutual_info_scores
 from infoselect._selection.selector import PSSSelector
 
@@ -25,6 +26,7 @@ __all__ = [
     "PSSSelector",
     "audit_ica",
     "compare_ica",
+    "confidence_interval",
     "datasets",
     "entropy",
     "estimators",

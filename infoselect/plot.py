@@ -1,11 +1,15 @@
 """Pictures of results. They need matplotlib, the `plot` extra."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from infoselect._columns import as_table
 from infoselect._ica.wording import RELIABLE, STABLE
+from infoselect._measures.information import mutual_info_matrix
+from infoselect._measures.scale import related_together
 
 if TYPE_CHECKING:
     import polars as pl
@@ -13,7 +17,7 @@ if TYPE_CHECKING:
 
     from infoselect import ICAReport, PSSDensity, PSSSelector
 
-__all__ = ["cv_curve", "density", "ica_comparison", "ica_report", "selection_path"]
+__all__ = ["cv_curve", "density", "ica_comparison", "ica_report", "matrix", "selection_path"]
 
 _BLUE, _ORANGE, _GREY, _GREEN = "#2b6ca3", "#d9730d", "#a9b1b8", "#2e8b57"
 _LONGEST_NAME, _MOST_TICKS = 28, 40
@@ -215,6 +219,59 @@ def ica_comparison(table: "pl.DataFrame", *, ax: "Axes | None" = None) -> "Axes"
     )
     ax.set_xlim(0, 1.2 * (behind + margin).max() + 1e-3)
     ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def matrix(
+    X: Any, names: Sequence[str] | None = None, *, ax: "Axes | None" = None, **keywords: Any
+) -> "Axes":
+    """Draw the dependence of every pair of columns, with related columns side by side.
+
+    Parameters
+    ----------
+    X : table, or symmetric array of shape (columns, columns)
+        Columns of any kind, with or without gaps; or a result of `mutual_info_matrix`.
+    names : list of str, optional
+        The default is the table's own names, or the positions.
+    ax : matplotlib Axes, optional
+        Where to draw. The default is a new figure.
+    **keywords
+        Passed on to `mutual_info_matrix`. Here `normalize` is True by default.
+
+    Returns
+    -------
+    Axes
+    """
+    is_square = isinstance(X, np.ndarray) and X.dtype == float and X.shape == X.shape[:1] * 2
+    if is_square and np.allclose(X, X.T):
+        values = X
+    else:
+        keywords.setdefault("normalize", True)
+        values = mutual_info_matrix(table := as_table(X), **keywords)
+        names = table.names if names is None else names
+    d = len(values)
+    labels = [_label(name) for name in (range(d) if names is None else names)]
+    if len(labels) != d:
+        raise ValueError(
+            f"names has {len(labels)} entries, but there are {d} columns. Give one each."
+        )
+    order, is_share = related_together(values), bool(np.isin(values.diagonal(), (0, 1)).all())
+    shown = np.where(np.eye(d), np.nan, values[np.ix_(order, order)])
+    side = float(np.clip(4 + 0.22 * d, 5.5, 14))
+    ax = ax or _new_axes(side + 1, side)
+    top = 1 if is_share else max(0.1, np.nan_to_num(shown).max())
+    from matplotlib.colors import PowerNorm
+
+    # The scale from 0 to 1 is a root, which magnifies noise, so the colours follow its square.
+    image = ax.imshow(shown, cmap="Blues", norm=PowerNorm(1 + is_share, 0, top))
+    scale = "dependence: 0 is none, 1 is complete" if is_share else "mutual information"
+    ax.figure.colorbar(image, ax=ax, label=scale, shrink=0.7, aspect=35, pad=0.02)
+    at, size = np.arange(0, d, -(-d // 130)), float(np.clip(650 / d, 5, 10))
+    ax.set_xticks(at, [labels[j] for j in order[at]], fontsize=size, rotation=90)
+    ax.set_yticks(at, [labels[j] for j in order[at]], fontsize=size)
+    for i, j in np.argwhere(~np.isnan(shown)) if d <= 16 else ():
+        colour = "white" if shown[i, j] > 0.75 * top else "black"
+        ax.text(j, i, f"{shown[i, j]:.2f}", ha="center", va="center", color=colour, fontsize=7)
     return ax
 
 

@@ -66,15 +66,22 @@ def parser() -> argparse.ArgumentParser:
     for name, about in (("entropy", "the joint entropy"), ("tc", "the total correlation")):
         own = command(getattr(commands, name), name, f"estimate {about} of columns")
         own.add_argument("--columns", **MANY, help="the columns to use (default: all)")
-        _add_base(own)
+        _add_measuring(own)
         _add_common(own, ["table", "json"])
 
     mi = command(commands.mi, "mi", "estimate the mutual information of two sets of columns")
     mi.add_argument("-x", "--x", **MANY, help="one side (default: all the other columns)")
     mi.add_argument("-y", "--y", **MANY, required=True, help="the other side")
     mi.add_argument("--given", **MANY, help="columns to condition on")
-    _add_base(mi)
+    mi.add_argument("--normalize", action="store_true", help="on a scale from 0 to 1")
+    _add_measuring(mi)
     _add_common(mi, ["table", "json"])
+
+    matrix = command(commands.matrix, "matrix", "show the dependence of every pair of columns")
+    matrix.add_argument("--columns", **MANY, help="the columns to use (default: all)")
+    matrix.add_argument("--nats", action="store_true", help="in nats, and not from 0 to 1")
+    _add_plot(matrix)
+    _add_common(matrix, ["table", "json", "csv"])
 
     ica = command(signals.ica, "ica", "run ICA on a recording, and audit the result")
     add = ica.add_argument
@@ -131,8 +138,13 @@ def _add_plot(own: argparse.ArgumentParser) -> None:
     own.add_argument("--plot", type=Path, metavar="FILE", help="draw the result (png, svg, pdf)")
 
 
-def _add_base(own: argparse.ArgumentParser) -> None:
+def _add_measuring(own: argparse.ArgumentParser) -> None:
     own.add_argument("--base", type=float, help="of the logarithm; 2 gives bits (default: nats)")
+    add = own.add_argument
+    add("--interval", action="store_true", help="give a confidence interval")
+    add("--level", type=float, default=0.95, help="of the interval (default 0.95)")
+    add("--groups", metavar="COLUMN", help="for the interval: rows that belong together")
+    add("--time-ordered", action="store_true", help="for the interval: the rows follow in time")
 
 
 def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = TABLES) -> None:

@@ -17,6 +17,7 @@ from infoselect import plot
 from infoselect._cli import display, files
 from infoselect._columns import as_table
 from infoselect._io.write import write_table
+from infoselect._measures.scale import related_together
 from infoselect._selection.cluster import in_memory
 
 
@@ -130,11 +131,35 @@ def _select_on_cluster(arguments: Namespace) -> Any:
     return selector
 
 
+def _report(
+    function: Callable[..., float],
+    data: list[Any],
+    used: dict[str, Any],
+    arguments: Namespace,
+    table: pl.DataFrame,
+    **keywords: Any,
+) -> None:
+    keywords |= {"base": arguments.base, **_shared(arguments)}
+    if arguments.interval:
+        groups = table[arguments.groups] if arguments.groups else None
+        dependent = {"groups": groups, "time_ordered": arguments.time_ordered}
+        result: Any = infoselect.confidence_interval(
+            function, *data, level=arguments.level, **dependent, **keywords
+        )
+    elif arguments.groups or arguments.time_ordered:
+        raise ValueError("--groups and --time-ordered shape only the interval. Add --interval.")
+    else:
+        result = function(*data, **keywords)
+    unit = display.unit(arguments.base, keywords.get("normalize", False))
+    print(display.measure(function.__name__, result, unit, used, arguments.format))
+
+
 def _measure(function: Callable[..., float], arguments: Namespace) -> None:
-    table = files.chosen_columns(files.read(arguments, arguments.columns), arguments)
-    value = function(table, base=arguments.base, **_shared(arguments))
-    used = {"columns": table.columns}
-    print(display.measure(function.__name__, value, arguments.base, used, arguments.format))
+    table = files.read(arguments, [*arguments.columns, arguments.groups])
+    files.check_columns([*filter(None, [arguments.groups])], table.columns, arguments.drop)
+    rest = files.pick(table, [name for name in table.columns if name != arguments.groups])
+    chosen = files.chosen_columns(table if arguments.columns else rest, arguments)
+    _report(function, [chosen], {"columns": chosen.columns}, arguments, table)
 
 
 def entropy(arguments: Namespace) -> None:
@@ -146,7 +171,7 @@ def tc(arguments: Namespace) -> None:
 
 
 def mi(arguments: Namespace) -> None:
-    named = [*arguments.x, *arguments.y, *arguments.given]
+    named = [*arguments.x, *arguments.y, *arguments.given, *filter(None, [arguments.groups])]
     table = files.read(arguments, named)
     files.check_columns(named, table.columns, arguments.drop)
     first = arguments.x or [name for name in table.columns if name not in named]
@@ -156,7 +181,24 @@ def mi(arguments: Namespace) -> None:
     x, y, given = (
         files.pick(table, list(dict.fromkeys(own))) if own else None for own in used.values()
     )
-    value = infoselect.mutual_information(
-        x, y, given=given, base=arguments.base, **_shared(arguments)
+    _report(
+        infoselect.mutual_information,
+        [x, y],
+        used,
+        arguments,
+        table,
+        given=given,
+        normalize=arguments.normalize,
     )
-    print(display.measure("mutual_information", value, arguments.base, used, arguments.format))
+
+
+def matrix(arguments: Namespace) -> None:
+    files.check_outputs(arguments)
+    table = files.chosen_columns(files.read(arguments, arguments.columns), arguments)
+    values = infoselect.mutual_info_matrix(
+        table, normalize=not arguments.nats, **_shared(arguments)
+    )
+    order = related_together(values)
+    names, unit = [table.columns[j] for j in order], display.unit(None, not arguments.nats)
+    print(display.matrix(values[np.ix_(order, order)], names, unit, arguments.format))
+    files.save_plot(lambda: plot.matrix(values, table.columns), arguments.plot)

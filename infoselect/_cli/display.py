@@ -5,15 +5,18 @@ import textwrap
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from infoselect import PSSSelector
 from infoselect._io.write import as_csv
+from infoselect._measures.intervals import Interval
 
 # Characters for the names of interchangeable columns, so that a line fits a terminal of 100.
 TWINS_WIDTH, LINE_WIDTH = 26, 100
 # A set with more columns than this is printed as a paragraph of names.
 MOST_LISTED = 12
+MOST_PAIRS = 25
 
 
 def printable(text: str) -> str:
@@ -126,11 +129,42 @@ def comparison(table: pl.DataFrame) -> str:
     return "\n".join([*_aligned(rows, "<>>><"), "", closing])
 
 
+def unit(base: float | None, is_normalized: bool) -> str:
+    if is_normalized:
+        return "on a scale from 0 to 1"
+    return "nats" if base is None else "bits" if base == 2 else f"base-{base:g} units"
+
+
 def measure(
-    key: str, value: float, base: float | None, columns: dict[str, list[str]], style: str
+    key: str, result: float | Interval, unit: str, columns: dict[str, list[str]], style: str
 ) -> str:
-    unit = "nats" if base is None else "bits" if base == 2 else f"base-{base:g} units"
+    title, figures = key.replace("_", " "), dict[str, Any]({key: result})
+    if isinstance(result, Interval):
+        figures = {key: result.value} | {
+            k: getattr(result, k) for k in ("low", "high", "level", "settled")
+        }
     if style == "json":
-        finite = value if abs(value) < float("inf") else None
-        return json.dumps({key: finite, "unit": unit, **columns})
-    return f"{key.replace('_', ' ')}: {value:.4f} {unit}"
+        finite = {k: v if np.isfinite(v) else None for k, v in figures.items()}
+        return json.dumps({**finite, "unit": unit, **columns})
+    if isinstance(result, Interval):
+        return f"{title} ({unit}): {result}"
+    return f"{title}: {result:.4f} {unit}"
+
+
+def matrix(values: np.ndarray, names: list[str], unit: str, style: str) -> str:
+    if style == "json":
+        return json.dumps({"columns": names, "matrix": values.tolist(), "unit": unit})
+    if style == "csv":
+        corner = next(
+            name for k in range(len(names) + 1) if (name := "column" + "_" * k) not in names
+        )
+        table = pl.DataFrame([pl.Series(corner, names), *map(pl.Series, names, values)])
+        return as_csv(table).rstrip("\n")
+    first, second = np.triu_indices(len(names), 1)
+    best = np.argsort(-values[first, second], kind="stable")[:MOST_PAIRS]
+    rows = [
+        [names[i], names[j], f"{values[i, j]:.3f}"]
+        for i, j in zip(first[best], second[best], strict=True)
+    ]
+    closing = f"The {len(rows)} strongest of {len(first)} pairs ({unit}). --format csv gives all."
+    return "\n".join([*_aligned([["column", "with", "dependence"], *rows], "<<>"), "", closing])

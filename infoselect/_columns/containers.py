@@ -31,6 +31,8 @@ def as_frame(data: Any) -> Any:
 
 def as_table(data: Any, role: str = "X") -> Table:
     """Wrap an array, list, series, DataFrame or sparse matrix. One dimension means one column."""
+    if isinstance(data, Table):
+        return data
     if data is None:
         raise ValueError(f"{role} is None. Pass an array, a series or a DataFrame.")
     if isinstance(data, pl.LazyFrame):

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._checks import Seed
+from infoselect._checks import Seed, check_flag
 from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
+from infoselect._measures.scale import normalized, recorded_entropy
 from infoselect.estimators._running import Method, as_estimator, running
 
 
@@ -69,6 +70,7 @@ def mutual_information(
     Y: Any,
     *,
     given: Any = None,
+    normalize: bool = False,
     method: Method = "adaptive",
     base: float | None = None,
     n_jobs: int | None = None,
@@ -84,6 +86,9 @@ def mutual_information(
         gap is one more value.
     given : array, series or DataFrame, optional
         Columns to condition on.
+    normalize : bool, default=False
+        Whether to give a figure from 0, for independence, to 1, where one side determines the
+        other. For a normal pair it is |correlation|. `base` then has no effect.
     method, base, n_jobs, random_state, discrete
         As for `entropy`. Positions in `discrete` run on through X, Y and `given`.
 
@@ -103,7 +108,15 @@ def mutual_information(
     x, y, *rest = as_samples(discrete, X=X, Y=Y, **({} if given is None else {"given": given}))
     known = rest[0] if rest else x.pick([])
     with running(estimator, n_jobs, random_state) as run:
-        return float(estimator._mutual_information(x, y, known, run)) / unit
+        nats = float(estimator._mutual_information(x, y, known, run))
+        if not check_flag("normalize", normalize):
+            return nats / unit
+        most = min(
+            recorded_entropy(side.values)
+            - (estimator._mutual_information(side, known, x.pick([]), run) if rest else 0)
+            for side in (x, y)
+        )
+    return float(normalized(nats, most))
 
 
 def total_correlation(
@@ -146,6 +159,7 @@ def total_correlation(
 def mutual_info_matrix(
     X: Any,
     *,
+    normalize: bool = False,
     method: Method = "adaptive",
     base: float | None = None,
     n_jobs: int | None = None,
@@ -158,6 +172,8 @@ def mutual_info_matrix(
     ----------
     X : array, DataFrame or sparse matrix of shape (rows, columns)
         Columns of any kind.
+    normalize : bool, default=False
+        As for `mutual_information`. The diagonal is then 1, or 0 for a constant.
     method, base, n_jobs, random_state, discrete
         As for `entropy`.
 
@@ -177,4 +193,9 @@ def mutual_info_matrix(
     estimator, unit = as_estimator(method), nats_per_unit(base)
     (sample,) = as_samples(discrete, X=X)
     with running(estimator, n_jobs, random_state) as run:
-        return estimator._matrix(sample, run) / unit
+        nats = estimator._matrix(sample, run)
+    if not check_flag("normalize", normalize):
+        return nats / unit
+    own = np.array([recorded_entropy(column[None]) for column in sample.values])
+    np.fill_diagonal(nats, own)
+    return normalized(nats, np.minimum.outer(own, own))

@@ -1,0 +1,176 @@
+"""Error bars from subsamples. The bootstrap will not do: its repeats look like dependence."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from infoselect._checks import as_seed
+from infoselect._columns import as_table, check_rows
+from infoselect._measures.information import entropy, mutual_information, total_correlation
+from infoselect._measures.inputs import LEAST_ROWS
+from infoselect._repeats import distinct_rows
+from infoselect._rows import independent_units
+from infoselect._threads import Threads
+from infoselect.estimators import Adaptive
+from infoselect.estimators._running import as_estimator
+
+# Each costs about one more estimate. More halvings narrow the interval, by Student's t alone.
+HALVINGS, QUARTERINGS = 10, 3
+# An estimate has settled if doubling the rows moves it by less than this many standard errors. A
+# higher mark calls more estimates settled, and more of their intervals then miss.
+STILL = 0.8
+# The interval reaches on by this many such moves, as the rest of the way is about that long.
+REACH = 1.5
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate and its confidence interval. It prints as one sentence.
+
+    Attributes
+    ----------
+    value, low, high : float
+        The estimate, and the ends of the interval.
+    settled : bool
+        False if the estimate still moves with the number of rows. The truth may then lie beyond
+        the interval, on the side of `drift`.
+    level : float
+        The confidence level.
+    drift : float
+        How far the estimate moves when the rows are doubled.
+    """
+
+    value: float
+    low: float
+    high: float
+    settled: bool
+    level: float
+    drift: float
+
+    def __str__(self) -> str:
+        width = self.high - self.low
+        digits = int(np.clip(np.ceil(1.3 - np.log10(width)), 1, 6)) if 0 < width < np.inf else 3
+        text = (
+            f"{self.value:.{digits}f}, with a {100 * self.level:g}% interval from"
+            f" {self.low:.{digits}f} to {self.high:.{digits}f}"
+        )
+        if self.settled:
+            return f"{text}."
+        moves, side = ("rises", "higher") if self.drift > 0 else ("falls", "lower")
+        return f"{text}, but it still {moves} with more rows, so the truth may be {side}."
+
+
+def confidence_interval(
+    measure: Callable[..., float],
+    *data: Any,
+    level: float = 0.95,
+    groups: Any = None,
+    time_ordered: bool = False,
+    **keywords: Any,
+) -> Interval:
+    """Estimate a measure with an error bar, and tell whether it has settled.
+
+    The rows are halved at random ten times. Two halves differ by twice the standard error of the
+    whole, and the change from quarters to halves to all the rows shows the bias that is left. It
+    takes about 15 times as long as the estimate.
+
+    Parameters
+    ----------
+    measure : function
+        `entropy`, `mutual_information` or `total_correlation`.
+    *data
+        Its tables.
+    level : float, default=0.95
+        The confidence level.
+    groups, time_ordered
+        As for `PSSSelector`. Whole groups, or blocks of time, then make up the subsamples.
+    **keywords
+        Passed on to the measure, such as `given`, `base` or `normalize`.
+
+    Returns
+    -------
+    object with `value`, `low`, `high` and `settled`
+        `settled` is False if the estimate still moves with the number of rows, so that the truth
+        may lie beyond the interval. `drift` is that move, for twice the rows.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    >>> interval = confidence_interval(mutual_information, x, x + noise)
+    >>> bool(interval.low < np.log(2) / 2 < interval.high)
+    True
+    """
+    if measure not in (entropy, mutual_information, total_correlation):
+        raise ValueError(
+            f"measure={measure!r} is not valid. Pass the function entropy, mutual_information or"
+            " total_correlation."
+        )
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(
+            f"level={level!r} is not valid. Use a share between 0 and 1, such as 0.95."
+        )
+    seed = keywords["random_state"] = as_seed(keywords.get("random_state", 0))
+    value = measure(*data, **keywords)
+    named = dict(zip("XY", data, strict=False))
+    named |= {k: own for k in ("X", "Y", "given") if (own := keywords.pop(k, None)) is not None}
+    tables = {role: as_table(own, role) for role, own in named.items()}
+    n_given, rows = tables["X"].n_rows, distinct_rows(list(tables.values()))
+    tables = {role: table.take(rows) for role, table in tables.items()}
+    check_rows(list(tables.values()), 5 * LEAST_ROWS, "an interval")
+    if not np.isfinite(value):
+        return Interval(value, value, value, True, level, 0.0)
+    series = [np.zeros(len(rows))]
+    if time_ordered:
+        series = [
+            np.nan_to_num(one - np.nanmean(one)) for t in tables.values() for one in t.values()
+        ]
+    unit = independent_units(groups, time_ordered, series, n_given, rows)
+    unit = np.arange(len(rows)) if unit is None else unit
+
+    def on_part(job: tuple[int, int, int]) -> float:
+        n_parts, repeat, part = job
+        rng = np.random.default_rng([seed, n_parts, repeat])
+        own = np.flatnonzero(rng.permutation(int(unit.max()) + 1)[unit] % n_parts == part)
+        if len(own) < LEAST_ROWS:
+            return np.nan
+        others = {"n_jobs": 1, "random_state": int(rng.integers(2**31)) + part}
+        return measure(**{role: t.take(own) for role, t in tables.items()}, **keywords | others)
+
+    with Threads(keywords.get("n_jobs")) as threads, warnings.catch_warnings(action="ignore"):
+        halves, quarters = (
+            np.reshape(
+                threads.map(on_part, [(k, r, p) for r in range(count) for p in range(k)]), (-1, k)
+            )
+            for k, count in ((2, HALVINGS), (4, QUARTERINGS))
+        )
+    low, high, drift, settled = _spread(value, halves, quarters, level, int(unit.max()) + 1)
+    if keywords.get("normalize"):
+        low, high = max(low, 0.0), min(high, 1.0)
+    elif measure is not entropy and isinstance(
+        as_estimator(keywords.get("method", "adaptive")), Adaptive
+    ):
+        low = max(low, 0.0)
+    return Interval(value, low, high, settled, level, drift)
+
+
+def _spread(
+    value: float, halves: np.ndarray, quarters: np.ndarray, level: float, n_units: int
+) -> tuple[float, float, float, bool]:
+    """The ends, the drift, and whether that is small."""
+    if not (np.isfinite(halves).all() and np.isfinite(quarters).all()):
+        raise ValueError(
+            "Some subsamples give no finite estimate, as a group is too small or a column is all"
+            " but constant. Merge small groups, or leave such a column out."
+        )
+    error = float(np.sqrt(np.mean(np.square(halves[:, 0] - halves[:, 1])))) / 2
+    freedom = 1 / (1 / len(halves) + 1 / (n_units - 1))
+    margin = float(special.stdtrit(freedom, (1 + level) / 2)) * error
+    # The step from quarters to halves is the steadier, and about twice as long as the next.
+    drift = float((value - halves.mean()) + (halves.mean() - quarters.mean()) / 2) / 2
+    low, high = value - margin + REACH * min(drift, 0), value + margin + REACH * max(drift, 0)
+    return low, high, drift, abs(drift) <= STILL * error + 1e-12
