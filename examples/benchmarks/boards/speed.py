@@ -7,17 +7,24 @@ infoselect alone: its time on ten times the rows over its time on the usual numb
 """
 
 import argparse
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from peer_selectors import lightgbm_gain, mrmr_selection, sklearn_mi
+import polars as pl
+from defaults import rfecv, suite, with_infoselect, with_probes
+from joblib import Parallel, delayed
+from peer_selectors import lightgbm_gain, sklearn_mi
+from scipy import sparse
 from scipy.spatial import KDTree
 from selection import as_numbers, as_target
 from sklearn.datasets import make_classification
+from sklearn.feature_selection import chi2
 from tables import TABLES, add_data_option
 
 import infoselect
@@ -77,17 +84,69 @@ def entropy(grid: bool) -> Race:
     return ours, lambda: KDTree(X).query(X, k=5, p=np.inf, workers=2)
 
 
+def hundred() -> Race:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(10_000, 300))
+    y = (X[:, :100].sum(axis=1) + 3 * rng.normal(size=10_000) > 0).astype(int)
+    ours = partial(infoselect.PSSSelector(100, n_jobs=2).fit, X, y)
+    return ours, partial(lightgbm_gain, X, y, False, 100)
+
+
+def words(select: bool) -> Race:
+    """20,000 documents of 40 words from 20,000."""
+    X = sparse.random_array((20_000, 20_000), density=0.002, format="csr", rng=0)
+    y = (X[:, :200].sum(axis=1) > 0.1).astype(int)
+    if select:
+        return select_ten(X, y), partial(lightgbm_gain, sparse.csr_matrix(X), y, False, 10)
+    return partial(infoselect.mutual_info_scores, X, y, n_jobs=2), partial(chi2, X, y)
+
+
+def untuned(goal: str) -> Race:
+    """Both sides take the tables two at a time, on one thread each."""
+    tables = [
+        suite()[name]() for name in ("splice", "pol", "prostate", "vehicle", "chess", "sonar")
+    ]
+    tables = [(with_probes(frame)[0], y, regression) for frame, y, regression in tables]
+
+    def job(choose: Callable[..., np.ndarray]) -> Job:
+        return lambda: Parallel(2)(delayed(choose)(*table) for table in tables)
+
+    return job(partial(with_infoselect, goal)), job(rfecv)
+
+
+def reading(title: bool) -> Race:
+    file = tempfile.NamedTemporaryFile(suffix=".csv")  # noqa: SIM115
+    table = pl.DataFrame(np.random.default_rng(0).normal(size=(300_000, 40)).round(4))
+    file.write(b"Readings of March\n" * title + table.write_csv().encode())
+    file.flush()
+    return lambda: infoselect.read_table(file.name), lambda: pl.read_csv(
+        file.name, skip_lines=title
+    )
+
+
+def start() -> Race:
+    def python(*words: str) -> Job:
+        return partial(subprocess.run, [sys.executable, *words], capture_output=True, check=True)
+
+    return python("-m", "infoselect", "--help"), python("-c", "import sklearn.base")
+
+
 RACES: dict[str, tuple[Callable[[], Race], str, float]] = {
-    "select-energy": (partial(selection, sklearn_mi, public, "energy"), "mutual_info_classif", 1.5),
-    "select-madelon": (partial(selection, lightgbm_gain, public, "madelon"), "LightGBM", 2),
-    "select-large": (partial(selection, lightgbm_gain, synthetic, 100_000, 200), "LightGBM", 2),
-    "scores": (scores, "mutual_info_classif", 50),
-    "mi-pair": (pair, "ennemi", 15),
-    "entropy-adaptive": (partial(entropy, False), "KDTree", 1.5),
-    "entropy-grid": (partial(entropy, True), "KDTree", 25),
-    # Further marks, which have no bar.
-    "mark-energy": (partial(selection, lightgbm_gain, public, "energy"), "LightGBM", 0),
-    "mark-large": (partial(selection, mrmr_selection, synthetic, 100_000, 200), "mRMR", 0),
+    "select-energy": (partial(selection, lightgbm_gain, public, "energy"), "LightGBM", 1),
+    "select-madelon": (partial(selection, lightgbm_gain, public, "madelon"), "LightGBM", 3),
+    "select-large": (partial(selection, lightgbm_gain, synthetic, 100_000, 200), "LightGBM", 4),
+    "select-hundred": (hundred, "LightGBM", 1),
+    "select-sparse": (partial(words, True), "LightGBM", 2),
+    "auto": (partial(untuned, "auto"), "recursive elimination", 2),
+    "best": (partial(untuned, "best"), "recursive elimination", 1.5),
+    "scores": (scores, "mutual_info_classif", 80),
+    "scores-sparse": (partial(words, False), "chi2", 0.1),
+    "mi-pair": (pair, "ennemi", 40),
+    "entropy-adaptive": (partial(entropy, False), "KDTree", 6),
+    "entropy-grid": (partial(entropy, True), "KDTree", 30),
+    "read": (partial(reading, False), "polars", 0.5),
+    "read-titled": (partial(reading, True), "polars", 0.5),
+    "start": (start, "importing scikit-learn", 4),
 }
 
 
@@ -97,16 +156,20 @@ def holds(name: str) -> bool:
         print(f"growth: {large / usual:.1f}x the time for 10x the rows (bar {GROWTH_BAR})")
         return large / usual <= GROWTH_BAR
     prepare, peer, bar = RACES[name]
-    ours, theirs = map(seconds, prepare())
-    print(f"{name}: {ours:.3f} s, {theirs / ours:.1f}x as fast as {peer} (bar {bar or None})")
+    try:
+        ours, theirs = map(seconds, prepare())
+    except ValueError as error:
+        print(f"{name}: {error}")
+        return False
+    print(f"{name}: {ours:.3f} s, {theirs / ours:.3g}x as fast as {peer} (bar {bar})")
     return theirs / ours >= bar
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("races", nargs="*", default=[*RACES, "growth"])
+    parser.add_argument("races", nargs="*")
     add_data_option(parser)
-    warnings.filterwarnings("ignore", "Neighbouring rows|Grid")
-    short = [name for name in parser.parse_args().races if not holds(name)]
+    warnings.filterwarnings("ignore", "Neighbouring rows")
+    short = [name for name in parser.parse_args().races or [*RACES, "growth"] if not holds(name)]
     print("short of the bar:", ", ".join(short) or "none")
     sys.exit(bool(short))
