@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from infoselect._words import setting
+
 Seed = int | np.random.Generator | np.random.RandomState | None
 
 _INSIDE = (str(Path(__file__).parent) + os.sep, contextlib.__file__)
@@ -31,20 +33,22 @@ def is_integer(value: object) -> bool:
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
     if not is_integer(value) or value < least:
-        raise ValueError(f"{name}={value!r} is not valid. Use a whole number of {least} or more.")
+        raise ValueError(
+            f"{setting(name, value)} is not valid. Use a whole number of {least} or more."
+        )
     return int(value)
 
 
 def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} is not valid. Use True or False.")
+        raise ValueError(f"{setting(name, value)} is not valid. Use True or False.")
     return bool(value)
 
 
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     if not isinstance(value, str | bool | None) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name}={value!r} is not valid. Use one of {listed}.")
+        raise ValueError(f"{setting(name, value)} is not valid. Use one of {listed}.")
 
 
 def as_seed(random_state: Seed) -> int:

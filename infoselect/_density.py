@@ -8,9 +8,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, as_seed
 from infoselect._engine.ranks import plain_order
+from infoselect._estimation import FOLDS, GridDensity, best_count, check_partitions, cross_validate
 from infoselect._threads import Threads
-from infoselect.estimators._grid import check_partitions
-from infoselect.estimators._grid_density import FOLDS, GridDensity, best_count, cross_validate
 
 
 class PSSDensity(DensityMixin, BaseEstimator):

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from infoselect._checks import check_choice, is_integer
+from infoselect._words import setting
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,7 +26,8 @@ def thread_count(n_jobs: int | None) -> int:
     """scikit-learn's reading of `n_jobs`, held to the share that a joblib worker was given."""
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(
-            f"n_jobs={n_jobs!r} is not valid. Use a number of threads, or -1 for all cores."
+            f"{setting('n_jobs', n_jobs)} is not valid. Use a number of threads, or -1 for all"
+            " cores."
         )
     if n_jobs is None:
         count = joblib.effective_n_jobs(None)

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from infoselect._io.read import read_table as _read_table
-from infoselect._io.write import replacing as _replacing
+from infoselect._io import read_table as _read_table
+from infoselect._io import replacing as _replacing
 from infoselect._threads import progress_bar as _progress_bar
 
 __all__ = ["load_appliances_energy", "load_eeg_eye_state"]

@@ -7,9 +7,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from infoselect._columns import as_table
-from infoselect._ica.wording import RELIABLE, STABLE
-from infoselect._measures.information import mutual_info_matrix
-from infoselect._measures.scale import related_together
+from infoselect._ica import RELIABLE, STABLE
+from infoselect._measures import mutual_info_matrix, related_together
 
 if TYPE_CHECKING:
     import polars as pl

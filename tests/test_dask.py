@@ -9,7 +9,7 @@ import pytest
 
 from infoselect import PSSSelector, mutual_info_scores
 from infoselect._cli import main
-from infoselect._selection.cluster import ClusterHolder
+from infoselect._selection.holders.cluster import ClusterHolder
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")

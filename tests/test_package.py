@@ -10,11 +10,13 @@ import infoselect
 
 PACKAGE = Path(infoselect.__file__).parent
 LAYERS = [
+    {"_words"},
     {"_checks"},
     {"_columns", "_threads"},
     {"_engine", "_rows"},
-    {"_repeats", "_targets"},
+    {"_repeats", "_targets", "_estimation"},
     {"estimators"},
+    {"_methods"},
     {"_measures", "_density"},
     {"_selection", "_ica"},
     {"_io", "plot"},
@@ -55,6 +57,30 @@ def test_imports_point_down_and_use_public_names(path):
         assert top not in ("sklearn", "scipy") or not any(p.startswith("_") for p in rest)
 
 
+def offered(package):
+    tree = ast.parse((package / "__init__.py").read_text())
+    lists = (n.value for n in tree.body if "'__all__'" in ast.dump(n)[:60])
+    return [name for names in lists for name in ast.literal_eval(names)]
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=lambda path: str(path.relative_to(PACKAGE)))
+def test_another_package_is_entered_through_its_init(path):
+    for name in (name for name in imports(path) if name.startswith("infoselect.")):
+        folder = PACKAGE
+        for part in name.split(".")[1:]:
+            if folder.is_dir() and folder not in path.parents:
+                assert part in offered(folder), name
+            folder = folder / part
+
+
+def test_help_loads_no_large_library_and_every_public_name_exists():
+    run_python(
+        "import sys; from infoselect._cli import parser; parser().format_help()\n"
+        "assert not {'numpy', 'polars', 'sklearn'} & set(sys.modules)"
+    )
+    assert all(getattr(infoselect, name) for name in infoselect.__all__)
+
+
 def run_python(code, **environment):
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
@@ -67,7 +93,7 @@ def test_import_compiles_nothing_and_needs_no_extra():
     run_python(
         "import sys; from numba.core import event\n"
         "for extra in ('pandas', 'matplotlib', 'dask', 'pyarrow'): sys.modules[extra] = None\n"
-        "with event.install_recorder('numba:compile') as seen: import infoselect._cli\n"
+        "with event.install_recorder('numba:compile') as seen: import infoselect._cli.commands\n"
         "assert not seen.buffer"
     )
 

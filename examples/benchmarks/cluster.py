@@ -14,7 +14,7 @@ import dask.array as da
 from distributed import LocalCluster
 
 from infoselect import PSSSelector
-from infoselect._selection.cluster import ClusterHolder
+from infoselect._selection.holders.cluster import ClusterHolder
 
 
 def peak_megabytes():

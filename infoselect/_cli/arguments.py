@@ -1,14 +1,11 @@
 """The commands and their options."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from infoselect import __version__
-from infoselect._cli import commands, signals
-from infoselect._selection.goals import WORDS
-from infoselect.estimators._running import BY_NAME
+from infoselect._words import GOALS, METHODS
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 TABLES = "CSV, TSV, text, ARFF, libsvm, Parquet or Excel"
@@ -23,17 +20,17 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"infoselect {__version__}")
     listed = top.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Callable[[Any], None], name: str, about: str) -> argparse.ArgumentParser:
+    def command(run: str, name: str, about: str) -> argparse.ArgumentParser:
         own = listed.add_parser(name, help=about, description=about, allow_abbrev=False)
         own.set_defaults(command=run)
         return own
 
     demo = command(
-        commands.demo, "demo", "select features from a table that ships with scikit-learn"
+        "commands.demo", "demo", "select features from a table that ships with scikit-learn"
     )
     _add_plot(demo)
 
-    select = command(commands.select, "select", "choose the columns that say most about a target")
+    select = command("commands.select", "select", "choose the columns that say most about a target")
     add = select.add_argument
     add(
         "--target",
@@ -64,12 +61,12 @@ def parser() -> argparse.ArgumentParser:
     _add_common(select, ["table", "json", "csv"])
 
     for name, about in (("entropy", "the joint entropy"), ("tc", "the total correlation")):
-        own = command(getattr(commands, name), name, f"estimate {about} of columns")
+        own = command(f"commands.{name}", name, f"estimate {about} of columns")
         own.add_argument("--columns", **MANY, help="the columns to use (default: all)")
         _add_measuring(own)
         _add_common(own, ["table", "json"])
 
-    mi = command(commands.mi, "mi", "estimate the mutual information of two sets of columns")
+    mi = command("commands.mi", "mi", "estimate the mutual information of two sets of columns")
     mi.add_argument("-x", "--x", **MANY, help="one side (default: all the other columns)")
     mi.add_argument("-y", "--y", **MANY, required=True, help="the other side")
     mi.add_argument("--given", **MANY, help="columns to condition on")
@@ -77,18 +74,20 @@ def parser() -> argparse.ArgumentParser:
     _add_measuring(mi)
     _add_common(mi, ["table", "json"])
 
-    matrix = command(commands.matrix, "matrix", "show the dependence of every pair of columns")
+    matrix = command("commands.matrix", "matrix", "show the dependence of every pair of columns")
     matrix.add_argument("--columns", **MANY, help="the columns to use (default: all)")
     matrix.add_argument("--nats", action="store_true", help="in nats, and not from 0 to 1")
     _add_plot(matrix)
     _add_common(matrix, ["table", "json", "csv"])
 
-    ica = command(signals.ica, "ica", "run ICA on a recording, and audit the result")
+    ica = command("signals.ica", "ica", "run ICA on a recording, and audit the result")
     add = ica.add_argument
     add("--starts", type=int, default=5, metavar="N", help="runs of FastICA (default 5)")
     add("--output", type=Path, metavar="FILE", help="write the sources (csv, tsv, parquet)")
 
-    compare = command(signals.compare, "compare", "rank ICA algorithms on held-out blocks of time")
+    compare = command(
+        "signals.compare", "compare", "rank ICA algorithms on held-out blocks of time"
+    )
     add = compare.add_argument
     add(
         "--algorithms",
@@ -127,10 +126,10 @@ def _size(text: str) -> int | float:
 
 def _count(text: str) -> int | float | str:
     try:
-        return text if text in WORDS else float(text) if "." in text else int(text)
+        return text if text in GOALS else float(text) if "." in text else int(text)
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a count, a fraction or one of {', '.join(WORDS)}"
+            f"{text!r} is not a count, a fraction or one of {', '.join(GOALS)}"
         ) from None
 
 
@@ -152,8 +151,8 @@ def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = T
     add("file", metavar="FILE", help=f"{kinds}; - is standard input")
     add("--drop", **MANY, help="leave these columns out")
     add("--format", choices=formats, default="table")
-    if own.get_default("command") is not signals.compare:
-        add("--method", choices=list(BY_NAME), default="adaptive")
+    if own.get_default("command") != "signals.compare":
+        add("--method", choices=METHODS, default="adaptive")
     add("--seed", type=int, default=0, metavar="N")
     add("--jobs", type=int, default=-1, metavar="N", help="threads (default: all cores)")
 

@@ -16,9 +16,9 @@ import infoselect
 from infoselect import plot
 from infoselect._cli import display, files
 from infoselect._columns import as_table
-from infoselect._io.write import write_table
-from infoselect._measures.scale import related_together
-from infoselect._selection.cluster import in_memory
+from infoselect._io import write_table
+from infoselect._measures import related_together
+from infoselect._selection import in_memory
 
 
 def demo(arguments: Namespace) -> None:

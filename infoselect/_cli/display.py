@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from infoselect import PSSSelector
-from infoselect._io.write import as_csv
-from infoselect._measures.intervals import Interval
+from infoselect._io import as_csv
+from infoselect._measures import Interval
 
 # Characters for the names of interchangeable columns, so that a line fits a terminal of 100.
 TWINS_WIDTH, LINE_WIDTH = 26, 100

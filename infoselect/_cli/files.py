@@ -11,10 +11,7 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import unknown_column, warn
-from infoselect._io.parquet import is_parquet
-from infoselect._io.read import as_options, find_table
-from infoselect._io.values import as_text
-from infoselect._io.write import TABLE_SUFFIXES, replacing
+from infoselect._io import TABLE_SUFFIXES, as_options, as_text, find_table, is_parquet, replacing
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -11,8 +11,7 @@ from sklearn.decomposition import PCA, FastICA
 import infoselect
 from infoselect import plot
 from infoselect._cli import display, files
-from infoselect._io.recordings import is_recording, needs_mne, read_recording
-from infoselect._io.write import write_table
+from infoselect._io import is_recording, needs_mne, read_recording, write_table
 
 
 def _read(arguments: Namespace) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from infoselect._checks import is_integer, unknown_column
+from infoselect._words import either
 
 # Rows copied at a time when a row-major matrix is transposed, so that a tile stays in cache.
 TILE_ROWS = 2048
@@ -39,7 +40,7 @@ class Table:
 
     def describe(self, column: int) -> str:
         if self.names is not None:
-            return f"column {self.names[column]!r} of {self.role}"
+            return f"column {self.names[column]!r}" + either(f" of {self.role}", "")
         return f"column {self.first + column} of {self.role}"
 
     def row_number(self, row: Any) -> int:

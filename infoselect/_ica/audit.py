@@ -7,11 +7,12 @@ import numpy as np
 from scipy import stats
 
 from infoselect._checks import is_integer
+from infoselect._estimation import Estimator, Run
 from infoselect._ica import dependence, starts
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
 from infoselect._ica.subspace import Cleaned, Subspace, as_unmixing
-from infoselect.estimators._base import Estimator, Run
+from infoselect._words import setting
 
 
 def n_stages(n_starts: int) -> int:
@@ -41,7 +42,8 @@ def audit(
             not is_integer(n_components) or n_components != len(retained)
         ):
             raise ValueError(
-                f"n_components={n_components}, but unmixing has {len(retained)} rows. Leave it out."
+                f"{setting('n_components', n_components)}, but unmixing has {len(retained)} rows."
+                " Leave it out."
             )
     space = Subspace.of(data, retained)
 

@@ -11,8 +11,9 @@ from infoselect._columns import as_frame, as_table, is_frame
 from infoselect._ica.audit import audit, n_stages
 from infoselect._ica.recording import as_channels, as_recording, channels_of, from_mne, is_mne
 from infoselect._ica.report import ICAReport
+from infoselect._methods import Method, as_estimator, running
 from infoselect._threads import progress_bar
-from infoselect.estimators._running import Method, as_estimator, running
+from infoselect._words import setting
 
 
 def audit_ica(
@@ -58,7 +59,9 @@ def audit_ica(
     """
     estimator, n_starts = as_estimator(method), check_count("n_starts", n_starts, least=0)
     if not n_starts and unmixing is None:
-        raise ValueError("n_starts=0 fits nothing. Pass an unmixing to judge, or use 1 or more.")
+        raise ValueError(
+            f"{setting('n_starts', 0)} fits nothing, and no unmixing is given. Use 1 or more."
+        )
     if ica is not None and (isinstance(ica, type) or not hasattr(ica, "fit")):
         raise ValueError(f"ica={ica!r} is not an estimator. Pass one such as FastICA().")
     recording = as_recording(X, channels_of(unmixing))

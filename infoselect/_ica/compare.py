@@ -11,6 +11,7 @@ from infoselect._ica import starts
 from infoselect._ica.recording import as_recording, channels_of, is_mne
 from infoselect._ica.subspace import Cleaned, Subspace, as_unmixing
 from infoselect._threads import Threads
+from infoselect._words import setting
 
 # More blocks steady the error, until they are so short that neighbours are alike.
 # More folds give an estimator more of the rows, and cost as many fits.
@@ -137,7 +138,7 @@ def _common_subspace(
     """An estimator that names no size takes that of the other entries."""
     kept = {repr(name): unmixing for name, unmixing in finished.items()}
     if n_components is not None:
-        kept[f"n_components={n_components}"] = data.leading(n_components)
+        kept[setting("n_components", n_components)] = data.leading(n_components)
     for name, entry in entries.items():
         if name not in finished and (own := getattr(entry, "n_components", None)) is not None:
             axes = data.leading(own)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from infoselect._engine.turns import binned_information
+from infoselect._estimation import Estimator, Run, Sample
 from infoselect._ica import chance, channels, starts
 from infoselect._ica.headroom import headroom
 from infoselect._ica.subspace import Cleaned, Subspace
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run, Sample
 
 # Evenly spaced rows for the pairs, and rows x components^2 for the default method's totals.
 # Neighbouring rows say much the same, so more would mostly cost time.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table, as_table
-from infoselect.estimators._base import Sample
+from infoselect._estimation import Sample
 
 LEAST_ROWS = 10
 

@@ -10,11 +10,11 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.decomposition import FastICA
 
+from infoselect._estimation import Run
 from infoselect._ica import channels
 from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Run
 
 MOST_ITERATIONS = 500
 

@@ -10,6 +10,7 @@ from scipy import stats
 from infoselect._checks import check_count, is_integer
 from infoselect._ica import channels, rounding
 from infoselect._ica.recording import Recording, is_mne, mne_matrix
+from infoselect._words import setting
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class Cleaned:
         if isinstance(n_components, Real) and not is_integer(n_components):
             if not 0 < float(n_components) < 1:
                 raise ValueError(
-                    f"n_components={n_components!r} is not valid. Use a whole number of 1 or more,"
-                    " or a share of the variance between 0 and 1."
+                    f"{setting('n_components', n_components)} is not valid. Use a whole number of 1"
+                    " or more, or a share of the variance between 0 and 1."
                 )
             shares = self.variances.cumsum() / self.variances.sum()
             return self.principal[: 1 + np.count_nonzero(shares <= n_components)]
@@ -61,8 +62,8 @@ class Cleaned:
             axes = channels.whitening(self.centred, units=self.units)[0]
         if count > len(axes):
             raise ValueError(
-                f"n_components={count}, but X has rank {self.rank} (flat or duplicated channels, or"
-                f" an average reference, lower it). Use {self.rank} or fewer."
+                f"{setting('n_components', count)}, but X has rank {self.rank} (flat or duplicated"
+                f" channels, or an average reference, lower it). Use {self.rank} or fewer."
             )
         return axes[:count]
 

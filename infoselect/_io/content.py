@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from infoselect._checks import warn
-from infoselect._io.options import option
+from infoselect._words import option
 
 # Irregular text takes over ten times its size in memory while it is read.
 MOST_BYTES = 2 << 30

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import warn
-from infoselect._io.options import option
+from infoselect._words import option
 
 DATED = (
     r"^(?:\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{2,4}"

@@ -9,7 +9,8 @@ import polars as pl
 from infoselect._checks import warn
 from infoselect._io import content
 from infoselect._io.delimited import Grid
-from infoselect._io.options import Options, option
+from infoselect._io.options import Options
+from infoselect._words import option
 
 
 def is_workbook(data: bytes) -> bool:

@@ -7,15 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from infoselect._io.dates import looks_dated
-from infoselect._io.options import Options, option
+from infoselect._io.options import Options
 from infoselect._io.values import GAPS, NUMBER_GAPS, looks_numeric
+from infoselect._words import either, option
 
 Row = tuple[str | None, ...]
 
 # Rows of units or further names under the first row of names.
 MOST_FURTHER_ROWS = 3
 YEARS = range(1800, 2101)
-IF_DATA = "If it is data, use --no-header (header=False)."
+
+
+def no_header() -> str:
+    return "--no-header" + either(" (header=False)", "")
 
 
 def is_value(cell: str | None) -> bool:
@@ -93,12 +97,13 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
     is_over_labels = len(set(labels)) == len(body) and first[0] not in labels and 0 not in numbered
     is_blank_corner = is_over_labels and first[0] is None and all(first[1:])
 
+    if_data = f"If it is data, use {no_header()}."
     if words and (counts_up or is_ordered or is_unlike):
         return True, None
     if words:
         raise ValueError(
             f"Line {line} could be a header or a row: it has {first[words[0]]!r} among numbers."
-            " Settle it with --header or --no-header (header= in Python)."
+            f" Settle it with --no-header or {option('header')}."
         )
     if is_over_labels and (is_unlike or counts_up):
         return True, None
@@ -108,16 +113,16 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
                 True,
                 None
                 if whole > 0.8
-                else f"Line {line} starts blank, and was taken for a header. {IF_DATA}",
+                else f"Line {line} starts blank, and was taken for a header. {if_data}",
             )
     elif counts_up:
-        return True, f"Line {line} counts upwards, and was taken for a header. {IF_DATA}"
+        return True, f"Line {line} counts upwards, and was taken for a header. {if_data}"
     elif is_unlike and (is_ordered or are_years):
-        return True, f"Line {line} is unlike the rows below, and was taken for a header. {IF_DATA}"
+        return True, f"Line {line} is unlike the rows below, and was taken for a header. {if_data}"
     if is_unlike or (is_ordered and len(numbers) > 7):
         return False, (
             f"Line {line} is unlike the rows below, but was taken for data. If it holds names, use"
-            " --header (header=True)."
+            f" {option('header')}."
         )
     return False, None
 

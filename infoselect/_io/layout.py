@@ -9,8 +9,9 @@ from infoselect._checks import warn
 from infoselect._io import headers
 from infoselect._io.delimited import Grid
 from infoselect._io.headers import has_number, is_value
-from infoselect._io.options import Options, option
+from infoselect._io.options import Options
 from infoselect._io.values import typed_table
+from infoselect._words import option
 
 GLANCE_ROWS, GLANCE_COLUMNS = 60, 300
 MOST_NOTE_ROWS = 5
@@ -126,7 +127,7 @@ def find(grid: Grid, options: Options) -> Layout:
         )
     if stop <= start:
         raise ValueError(
-            "It has a header but no rows. If its only line is data, use --no-header (header=False)."
+            f"It has a header but no rows. If its only line is data, use {headers.no_header()}."
         )
     rows = _some_rows(grid, np.isin(np.arange(len(lines)), np.arange(start, stop)))
     notices += _check_widths(rows.cells, rows.widths, rows.lines, width)

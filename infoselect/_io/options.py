@@ -14,8 +14,3 @@ class Options:
     date_format: str | None = None
     sheet: str | None = None
     skip_lines: range | frozenset[int] = range(0)
-
-
-def option(name: str) -> str:
-    """An option as both kinds of user know it."""
-    return f"--{name.replace('_', '-')} ({name}= in Python)"

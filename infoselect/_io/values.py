@@ -7,7 +7,8 @@ import polars as pl
 
 from infoselect._checks import warn
 from infoselect._io.dates import DATED, as_given_dates, guessed_dates
-from infoselect._io.options import Options, option
+from infoselect._io.options import Options
+from infoselect._words import option
 
 GAPS: tuple[str, ...] = (
     "?",
@@ -193,7 +194,7 @@ def _typed(series: pl.Series, lines: np.ndarray, options: Options, marks: Marks)
         )
         remedy = (
             f"If that marks a gap, name it with {option('missing')}; if the column is text, name it"
-            " with --categorical (text_columns= in Python)."
+            f" with {option('text_columns')}."
         )
         if looks_numeric(series[at]):
             remedy = f"Use one decimal mark throughout, and name it with {option('decimal')}."

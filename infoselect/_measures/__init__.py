@@ -1,1 +1,25 @@
 """Entropy, mutual information, total correlation, and the test of independence."""
+
+from infoselect._measures.independence import independence_test
+from infoselect._measures.information import (
+    entropy,
+    mutual_info_matrix,
+    mutual_information,
+    total_correlation,
+)
+from infoselect._measures.inputs import LEAST_ROWS, nats_per_unit
+from infoselect._measures.intervals import Interval, confidence_interval
+from infoselect._measures.scale import related_together
+
+__all__ = [
+    "LEAST_ROWS",
+    "Interval",
+    "confidence_interval",
+    "entropy",
+    "independence_test",
+    "mutual_info_matrix",
+    "mutual_information",
+    "nats_per_unit",
+    "related_together",
+    "total_correlation",
+]

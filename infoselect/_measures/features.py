@@ -9,8 +9,7 @@ from scipy import linalg
 
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import GAP
-from infoselect.estimators._base import split_by
-from infoselect.estimators._ranked import Ranked
+from infoselect._estimation import Ranked, split_by
 
 # The finest wave on a single column, and the functions that a side's columns share between them.
 FINEST_WAVE, FUNCTION_BUDGET = 16, 32

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import Seed, check_count
+from infoselect._estimation import Run, Sample, canonical, rank_columns, split_by
 from infoselect._measures.features import Conditioning, Features
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
+from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
-from infoselect.estimators._base import Run, Sample, split_by
-from infoselect.estimators._ranked import canonical, rank_columns
-from infoselect.estimators._running import Method, as_estimator, running
 
 RESAMPLES_PER_TASK = 50
 

@@ -7,7 +7,7 @@ import numpy as np
 from infoselect._checks import Seed, check_flag
 from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
-from infoselect.estimators._running import Method, as_estimator, running
+from infoselect._methods import Method, as_estimator, running
 
 
 def entropy(

@@ -8,9 +8,8 @@ import numpy as np
 
 from infoselect._checks import warn
 from infoselect._columns import Table, as_table, check_rows, column_positions
+from infoselect._estimation import Sample, smallest_variance, standardise
 from infoselect._repeats import distinct_rows
-from infoselect.estimators._base import Sample
-from infoselect.estimators._frames import smallest_variance, standardise
 
 # Labels can be counted in any number of rows; spacings need a few.
 LEAST_ROWS = 8

@@ -1,1 +1,7 @@
 """Greedy forward selection, and scores for single columns."""
+
+from infoselect._selection.holders import in_memory
+from infoselect._selection.scores import mutual_info_scores
+from infoselect._selection.selector import PSSSelector
+
+__all__ = ["PSSSelector", "in_memory", "mutual_info_scores"]

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table, as_frame, as_table, check_rows
-from infoselect._measures.inputs import LEAST_ROWS
+from infoselect._measures import LEAST_ROWS
 from infoselect._repeats import distinct_rows
-from infoselect._selection import cluster
+from infoselect._selection.holders import cluster
 from infoselect._targets import Target, as_target, target_table
+from infoselect._words import named
 
 
 @dataclass(frozen=True)
@@ -54,23 +55,25 @@ def _as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
     table = as_table(sample_weight, "sample_weight")
     if (table.n_rows, table.n_columns) != (n_rows, 1):
         raise ValueError(
-            f"sample_weight has shape {(table.n_rows, table.n_columns)}, but there are {n_rows}"
-            " rows. Give one weight for each row."
+            f"{named('sample_weight')} has shape {(table.n_rows, table.n_columns)}, but there are"
+            f" {n_rows} rows. Give one weight for each row."
         )
     given = np.asarray(as_frame(sample_weight)).ravel()
     if table.is_label[0] and given.dtype != bool:
-        raise ValueError("sample_weight holds text or categories. Give each row a number.")
+        raise ValueError(
+            f"{named('sample_weight')} holds text or categories. Give each row a number."
+        )
     weight = given.astype(float) if table.is_label[0] else table.column(0)
     for wrong, what in ((np.isnan(weight), "missing (NaN)"), (weight < 0, "negative")):
         if wrong.any():
             raise ValueError(
-                f"sample_weight is {what} in {wrong.sum()} of {n_rows} rows, first at row"
-                f" {wrong.argmax()}. Give each row a weight of 0 or more; 0 drops the row."
+                f"{named('sample_weight')} is {what} in {wrong.sum()} of {n_rows} rows, first at"
+                f" row {wrong.argmax()}. Give each row a weight of 0 or more; 0 drops the row."
             )
     if np.count_nonzero(weight) < LEAST_ROWS:
         raise ValueError(
-            f"sample_weight is zero in all but {np.count_nonzero(weight)} rows, and selection needs"
-            f" at least {LEAST_ROWS}. Give more rows a weight above zero."
+            f"{named('sample_weight')} is zero in all but {np.count_nonzero(weight)} rows, and"
+            f" selection needs at least {LEAST_ROWS}. Give more rows a weight above zero."
         )
     # Float32 also rounds away the last bits, in which two scales of the same weights differ.
     return np.where(weight > 0, (weight / weight.max()).clip(1e-12), 0).astype(np.float32)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from infoselect._selection.goals import Selection
-from infoselect._selection.queue import Queue
+from infoselect._selection.stopping import Queue, Selection
 from infoselect._selection.twins import overlaps
 
 Record = dict[str, Any]

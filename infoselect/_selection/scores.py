@@ -8,16 +8,15 @@ import numpy as np
 from infoselect._checks import Seed
 from infoselect._columns import Table, is_dask, label_codes
 from infoselect._engine.ranks import sort_columns
-from infoselect._measures.inputs import nats_per_unit
-from infoselect._selection import cluster
-from infoselect._selection.blocks import block_edges
+from infoselect._estimation import Estimator, Run, Sample
+from infoselect._measures import nats_per_unit
+from infoselect._methods import Method, as_estimator, running
+from infoselect._selection.holders import Sorted, Survey, block_edges, cluster
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.plan import Plan
-from infoselect._selection.survey import Sorted, Survey
 from infoselect._targets import Target
+from infoselect._words import setting
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run, Sample
-from infoselect.estimators._running import Method, as_estimator, running
 
 
 def _score_block(table: Table, survey: Survey) -> np.ndarray:
@@ -28,8 +27,8 @@ def _score_block(table: Table, survey: Survey) -> np.ndarray:
 def refuse_dask(estimator: Estimator, X: Any) -> None:
     if is_dask(X) and not isinstance(estimator, Adaptive):
         raise ValueError(
-            f"method={estimator!r} needs the table in memory. Use method='adaptive' with Dask"
-            " input, or call .compute() on X."
+            f"{setting('method', estimator)} needs the table in memory. Use"
+            f" {setting('method', 'adaptive')} with Dask input, or call .compute() on X."
         )
 
 
@@ -39,8 +38,8 @@ class JointInformation:
     def __init__(self, estimator: Estimator, table: Table, target: Target, run: Run) -> None:
         if target.is_censored or target.weight is not None:
             raise ValueError(
-                f"method={estimator!r} takes neither weights nor censored times. Use"
-                " method='adaptive'."
+                f"{setting('method', estimator)} takes neither weights nor censored times. Use"
+                f" {setting('method', 'adaptive')}."
             )
         self._estimator, self._table, self._run = estimator, table, run
         values = [label_codes(o.level) if o.is_label else o.values for o in target.outcomes]

@@ -13,21 +13,19 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_flag, warn
 from infoselect._columns import as_frame, is_dask, is_frame
+from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
-from infoselect._selection import cluster, report
-from infoselect._selection.blocks import Holder, LocalHolder
-from infoselect._selection.facts import Facts
-from infoselect._selection.goals import as_goal
+from infoselect._selection import report
+from infoselect._selection.holders import Facts, Holder, LocalHolder, Survey, cluster
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.plan import Plan
-from infoselect._selection.queue import Queue
 from infoselect._selection.scores import JointInformation, refuse_dask
 from infoselect._selection.search import Search
-from infoselect._selection.survey import Survey
+from infoselect._selection.stopping import Queue, as_goal
 from infoselect._threads import progress_bar
+from infoselect._words import either, setting
 from infoselect.estimators import Adaptive
-from infoselect.estimators._running import Method, as_estimator, running
 
 # Rows look serial when steps between neighbours are this much smaller than between random rows,
 # for the median column and for the target alike. It matches a lag-one correlation of about 0.75.
@@ -193,7 +191,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             warn(
                 "Neighbouring rows are much alike, in the columns and in the target, so a column"
                 " that only tells the time or the subject can pass for signal. Set"
-                " time_ordered=True, or pass groups to fit."
+                f" {setting('time_ordered', True)}, or"
+                f" {either('pass groups to fit', 'use --groups')}."
             )
         self.order_ = np.array([step.column for step in selection.steps], np.intp)
         self.mi_path_ = np.array([step.information for step in selection.steps], float)

@@ -7,7 +7,7 @@ import numpy as np
 from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import GAP
 from infoselect._engine.spacings import Partition
-from infoselect._selection.blocks import Block, Column, Holder
+from infoselect._selection.holders import Block, Column, Holder
 from infoselect._selection.plan import Plan
 
 # Twins are found on this many rows. They share at least TWIN_NATS with the chosen column, as a

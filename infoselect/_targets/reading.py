@@ -9,6 +9,7 @@ from infoselect._checks import check_choice
 from infoselect._columns import Table, as_table, label_codes
 from infoselect._targets import outcomes
 from infoselect._targets.target import Target
+from infoselect._words import either, setting
 
 # Whole numbers with more values than this are counts or prices, not classes.
 MOST_AUTO_CLASSES = 20
@@ -34,7 +35,11 @@ def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | N
     check_choice("task", task, ("auto", "classification", "regression"))
     columns = replace(table, is_label=np.zeros(table.n_columns, bool)).values()
     names = table.names or [f"y{j}" for j in range(table.n_columns)]
-    called = ["y"] if len(columns) == 1 else [table.describe(j) for j in range(len(columns))]
+    called = (
+        [either("y", "The target")]
+        if len(columns) == 1
+        else [table.describe(j) for j in range(len(columns))]
+    )
     for what, values in zip(called, columns, strict=True):
         if (gaps := np.isnan(values)).any():
             raise ValueError(
@@ -57,8 +62,8 @@ def _outcome(what: str, values: np.ndarray, is_label: bool, task: str) -> outcom
         )
     if task == "regression" and is_label and len(distinct) > 2:
         raise ValueError(
-            f"task='regression', but {what} holds text or categories. Convert it to numbers, or use"
-            " task='classification'."
+            f"{setting('task', task)}, but {either(what, 'the target')} holds text or categories."
+            f" Convert it to numbers, or use {setting('task', 'classification')}."
         )
     if is_label or len(distinct) == 2 or task == "classification":
         return outcomes.Classes(values, label_codes(level))
@@ -74,15 +79,17 @@ def _outcome(what: str, values: np.ndarray, is_label: bool, task: str) -> outcom
 
 def _censored(event: np.ndarray, time: np.ndarray, task: str) -> outcomes.Outcome:
     if task == "classification":
-        raise ValueError("task='classification', but y holds censored times. Use task='auto'.")
+        raise ValueError(
+            f"{setting('task', task)}, but the target holds censored times. Leave it out."
+        )
     if time.min() < 0:
         raise ValueError(
-            f"y has a negative time, {time.min():g}. Count times from the start of each row's"
-            " observation."
+            f"{either('y', 'The target')} has a negative time, {time.min():g}. Count times from the"
+            " start of each row's observation."
         )
     if event.sum() < 2:
         raise ValueError(
-            f"y has {event.sum():.0f} events among its censored times, and needs at least 2. The"
-            " event field must be True where the event was seen."
+            f"{either('y', 'The target')} has {event.sum():.0f} events among its censored times,"
+            " and needs at least 2. The event field must be True where the event was seen."
         )
     return outcomes.CensoredTimes(time, np.unique(time, return_inverse=True)[1], event > 0)

@@ -5,24 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from infoselect._checks import is_integer
 from infoselect._engine import grid
 from infoselect._engine.ranks import plain_order
-from infoselect.estimators._base import Estimator, Run, Sample
-from infoselect.estimators._grid_density import best_count, cross_validate
-
-# Cell numbers are products of this and a row count, and must fit in a float.
-MOST_PARTITIONS = 1_000_000
-
-
-def check_partitions(value: object) -> None:
-    if not (isinstance(value, str) and value == "cv") and not (
-        is_integer(value) and 1 <= value <= MOST_PARTITIONS  # type: ignore[operator]
-    ):
-        raise ValueError(
-            f"n_partitions={value!r} is not valid. Use 'cv', or a whole number from 1 to"
-            f" {MOST_PARTITIONS}."
-        )
+from infoselect._estimation import (
+    Estimator,
+    Run,
+    Sample,
+    best_count,
+    check_partitions,
+    cross_validate,
+)
 
 
 @dataclass(frozen=True)

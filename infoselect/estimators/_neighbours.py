@@ -8,8 +8,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from infoselect._checks import check_count
-from infoselect.estimators._base import Estimator, Run, Sample
-from infoselect.estimators._frames import spread_ties
+from infoselect._estimation import Estimator, Run, Sample, spread_ties
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,9 @@ import numpy as np
 from scipy import stats
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.association import Probe
-from infoselect._selection.blocks import Block, Column, Holder
-from infoselect._selection.facts import Facts, any_of
-from infoselect._selection.forest import Split, importance
+from infoselect._selection.holders import Block, Column, Facts, Holder, Probe, any_of
 from infoselect._selection.plan import Plan
-from infoselect._selection.search import Path
+from infoselect._selection.search import Path, Split, importance
 from infoselect._threads import Threads, lazy
 
 # A column may matter only together with another. It is tested against the target times each of the

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.blocks import MOST_LEVELS, Column
+from infoselect._selection.holders import MOST_LEVELS, Column
 
 # The penalties, per training row. Generalised cross-validation picks one.
 PENALTIES = np.geomspace(1e-4, 10, 11)

@@ -9,6 +9,7 @@ import numpy as np
 from infoselect._columns import Table
 from infoselect._engine.counts import joint_labels, shannon_entropy
 from infoselect._threads import Threads
+from infoselect._words import setting
 
 
 @dataclass(frozen=True)
@@ -145,5 +146,7 @@ class Estimator(ABC):
 
     def _usable(self, sample: Sample, run: Run) -> Sample:
         """Without the constant columns, which share nothing."""
-        sample.refuse_gaps(repr(self), "Use method='adaptive', or drop or fill those rows.")
+        sample.refuse_gaps(
+            repr(self), f"Use {setting('method', 'adaptive')}, or drop or fill those rows."
+        )
         return sample.pick(np.flatnonzero(np.ptp(sample.values, axis=1) > 0))

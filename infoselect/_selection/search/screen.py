@@ -7,10 +7,9 @@ from scipy import special
 
 from infoselect._engine import cells
 from infoselect._engine.spacings import Partition
-from infoselect._selection.blocks import Block, Holder
-from infoselect._selection.facts import Facts
-from infoselect._selection.judge import Fit
+from infoselect._selection.holders import Block, Facts, Holder
 from infoselect._selection.plan import Plan
+from infoselect._selection.search.judge import Fit
 from infoselect._threads import Threads, lazy
 
 # Every candidate meets the first HEAT partitions; the leading share of them meets all.

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import is_integer, warn
-from infoselect._selection.curve import Curve, Point, highest
-from infoselect._selection.queue import Queue
 from infoselect._selection.search import Step
-
-WORDS = ("auto", "best", "relevant")
+from infoselect._selection.stopping.curve import Curve, Point, highest
+from infoselect._selection.stopping.queue import Queue
+from infoselect._words import GOALS, setting
 
 # In standard errors: a size this close to the highest point does about as well, and a lead of this
 # much is clear (5%, one-sided). Raising either gives fewer columns, at some cost in accuracy.
@@ -90,7 +89,7 @@ class ProvenSet(Goal):
         if left:
             reason += (
                 f" Columns left out that are clearly related to the target: {left}. To choose for"
-                " a model, use n_features_to_select='best'."
+                f" a model, use {setting('n_features_to_select', 'best')}."
             )
         return replace(selection, reason=reason)
 
@@ -178,7 +177,7 @@ class Relevant(Goal):
 
 def as_goal(asked: Any, alpha: float, names: Sequence[str], n_included: int, sets: bool) -> Goal:
     """Without `sets`, "auto" takes only what the search itself chose."""
-    words = dict(zip(WORDS, (ProvenSet if sets else Proven, Best, Relevant), strict=True))
+    words = dict(zip(GOALS, (ProvenSet if sets else Proven, Best, Relevant), strict=True))
     if isinstance(asked, str) and asked in words:
         return words[asked](None, alpha, names)
     if is_integer(asked) and asked >= 1:
@@ -187,17 +186,17 @@ def as_goal(asked: Any, alpha: float, names: Sequence[str], n_included: int, set
         count = max(1, int(asked * len(names) + 1e-9))
     else:
         raise ValueError(
-            f"n_features_to_select={asked!r} is not valid. Use 'auto', 'best', 'relevant', a count"
-            " of 1 or more, or a fraction in (0, 1]."
+            f"{setting('n_features_to_select', asked)} is not valid. Use 'auto', 'best',"
+            " 'relevant', a count of 1 or more, or a fraction in (0, 1]."
         )
     if count > len(names):
         warn(
-            f"n_features_to_select={count} is greater than the {len(names)} columns of X. All"
-            " the features will be returned."
+            f"{setting('n_features_to_select', count)} is greater than the {len(names)} columns of"
+            " X. All the features will be returned."
         )
     if count < n_included:
         raise ValueError(
-            f"n_features_to_select={asked!r} allows {count} columns, but include names"
+            f"{setting('n_features_to_select', asked)} allows {count} columns, but include names"
             f" {n_included}. Ask for {n_included} or more."
         )
     return Count(min(count, len(names)), alpha, names)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infoselect._checks import is_integer
 from infoselect._engine import grid
 from infoselect._engine.ranks import plain_order
 from infoselect._threads import Threads
@@ -13,6 +14,18 @@ FOLDS = 3
 CANDIDATES = (*range(1, 13), 14, 16, 18, 21, 25, 30)
 # The search ends after this many grids in a row have failed to beat the best.
 PATIENCE = 6
+# Cell numbers are products of this and a row count, and must fit in a float.
+MOST_PARTITIONS = 1_000_000
+
+
+def check_partitions(value: object) -> None:
+    if not (isinstance(value, str) and value == "cv") and not (
+        is_integer(value) and 1 <= value <= MOST_PARTITIONS  # type: ignore[operator]
+    ):
+        raise ValueError(
+            f"n_partitions={value!r} is not valid. Use 'cv', or a whole number from 1 to"
+            f" {MOST_PARTITIONS}."
+        )
 
 
 @dataclass(frozen=True)

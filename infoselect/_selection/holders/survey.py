@@ -7,7 +7,7 @@ import numpy as np
 from infoselect._engine import contrasts, ranks, trends
 from infoselect._engine.contrasts import ANY, N_BINS, TREND
 from infoselect._engine.spacings import Partition
-from infoselect._selection.association import Probe
+from infoselect._selection.holders.association import Probe
 from infoselect._selection.plan import Part, Plan
 
 # These are estimates as well as a ranking, so windows are narrower and slices finer than in the

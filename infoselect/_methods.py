@@ -4,20 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from infoselect._checks import Seed, as_seed, warn
+from infoselect._estimation import Estimator, Run
 from infoselect._threads import Threads
+from infoselect._words import METHODS, setting
 from infoselect.estimators import KL, KSG, Adaptive, Grid, TruncatedKL, TruncatedKSG
-from infoselect.estimators._base import Estimator, Run
 
 Method = str | Estimator
 
-BY_NAME: dict[str, type[Estimator]] = {
-    "adaptive": Adaptive,
-    "grid": Grid,
-    "kl": KL,
-    "ksg": KSG,
-    "tkl": TruncatedKL,
-    "tksg": TruncatedKSG,
-}
+BY_NAME: dict[str, type[Estimator]] = dict(
+    zip(METHODS, (Adaptive, Grid, KL, KSG, TruncatedKL, TruncatedKSG), strict=True)
+)
 TOLERATED_SKIPS = 0.03
 
 
@@ -27,8 +23,8 @@ def as_estimator(method: Method) -> Estimator:
     if isinstance(method, str) and method in BY_NAME:
         return BY_NAME[method]()
     raise ValueError(
-        f"method={method!r} is not valid. Use one of {', '.join(map(repr, BY_NAME))}, or an object"
-        " such as infoselect.estimators.Grid(n_partitions=4)."
+        f"{setting('method', method)} is not valid. Use one of {', '.join(map(repr, BY_NAME))}, or"
+        " an object such as infoselect.estimators.Grid(n_partitions=4)."
     )
 
 
@@ -40,9 +36,15 @@ def running(estimator: Estimator, n_jobs: int | None, random_state: Seed) -> Ite
         yield run
     if (share := max(run.skipped, default=0)) > TOLERATED_SKIPS:
         if isinstance(estimator, Grid):
-            cause, remedy = "alone in their cell or tied", "fewer partitions or method='adaptive'"
+            cause, remedy = (
+                "alone in their cell or tied",
+                f"fewer partitions or {setting('method', 'adaptive')}",
+            )
         else:
-            cause, remedy = "in a rare class or a constant column", "method='adaptive'"
+            cause, remedy = (
+                "in a rare class or a constant column",
+                f"{setting('method', 'adaptive')}",
+            )
         warn(
             f"{estimator!r} skipped {share:.1%} of the rows, which were {cause}, so the result is"
             f" biased. Use {remedy}."

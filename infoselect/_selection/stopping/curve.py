@@ -9,14 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.association import unit_sums
-from infoselect._selection.blocks import Column
-from infoselect._selection.evidence import LEAST_GAIN, row_gains, set_p_value
-from infoselect._selection.forest import Split, blend, cell_means
-from infoselect._selection.judge import PartFit
+from infoselect._selection.holders import Column, unit_sums
 from infoselect._selection.plan import FOLDS, Part
-from infoselect._selection.queue import Queue
-from infoselect._selection.ridge import ridge
+from infoselect._selection.search import (
+    LEAST_GAIN,
+    PartFit,
+    Split,
+    blend,
+    cell_means,
+    row_gains,
+    set_p_value,
+)
+from infoselect._selection.stopping.queue import Queue
+from infoselect._selection.stopping.ridge import ridge
 from infoselect._targets import enriched_sample
 from infoselect._threads import Threads
 

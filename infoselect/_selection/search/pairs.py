@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine import trends
-from infoselect._selection.blocks import MOST_LEVELS, Block, Holder
-from infoselect._selection.facts import Facts
-from infoselect._selection.judge import Fit
+from infoselect._selection.holders import MOST_LEVELS, Block, Facts, Holder
 from infoselect._selection.plan import Plan
-from infoselect._selection.screen import residuals
+from infoselect._selection.search.judge import Fit
+from infoselect._selection.search.screen import residuals
 from infoselect._threads import Threads, lazy
 
 # Pairs are screened on this many rows, among this many columns: 8 million pairs at most. In a

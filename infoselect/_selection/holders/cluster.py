@@ -9,8 +9,8 @@ import numpy as np
 
 from infoselect._columns import Table, as_table, is_dask
 from infoselect._repeats import scan_in_memory
-from infoselect._selection.blocks import Block, by_block
-from infoselect._selection.survey import Survey
+from infoselect._selection.holders.blocks import Block, by_block
+from infoselect._selection.holders.survey import Survey
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
 # is still cut into LEAST_BLOCKS, so that every worker has some.

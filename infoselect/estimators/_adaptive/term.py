@@ -19,9 +19,9 @@ from infoselect._engine import cells, windows
 from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
-from infoselect.estimators._ranked import Ranked
-from infoselect.estimators._shears import curve_fit, linear_shear, surface_fit
-from infoselect.estimators._twists import twisted_fit
+from infoselect._estimation import Ranked
+from infoselect.estimators._adaptive.shears import curve_fit, linear_shear, surface_fit
+from infoselect.estimators._adaptive.twists import twisted_fit
 
 LEAF = 6
 # The chance of a needless first cut, of one below a clear cut, and of one for a pair of columns.

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoselect._selection.blocks import Block, Column, Holder
-from infoselect._selection.evidence import step_p_value
-from infoselect._selection.facts import Facts
-from infoselect._selection.judge import Fit, Judge
-from infoselect._selection.pairs import PairScreen
+from infoselect._selection.holders import Block, Column, Facts, Holder
 from infoselect._selection.plan import Plan
-from infoselect._selection.screen import Ranking, Screen
+from infoselect._selection.search.evidence import step_p_value
+from infoselect._selection.search.judge import Fit, Judge
+from infoselect._selection.search.pairs import PairScreen
+from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
 
 # Candidates that get a held-out fit at each step, and how many of those are picked for their trend.

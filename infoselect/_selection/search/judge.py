@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.additive import AdditiveFit, Basis
-from infoselect._selection.blocks import Column
-from infoselect._selection.forest import Split, blend, cell_means
+from infoselect._selection.holders import Column
 from infoselect._selection.plan import Part, Plan
+from infoselect._selection.search.additive import AdditiveFit, Basis
+from infoselect._selection.search.forest import Split, blend, cell_means
 from infoselect._threads import Threads
 
 # Halvings x rows. More partitions steady a small table; a long one is steadied by larger cells.

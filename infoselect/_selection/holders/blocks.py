@@ -12,9 +12,9 @@ from infoselect._engine import ranks, trends
 from infoselect._engine.fingerprints import order_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
-from infoselect._selection.association import Probe
+from infoselect._selection.holders.association import Probe
+from infoselect._selection.holders.survey import TREND_BINS, Sorted, Survey
 from infoselect._selection.plan import FOLDS, Plan
-from infoselect._selection.survey import TREND_BINS, Sorted, Survey
 from infoselect._threads import Threads
 
 # A label with more values than this is replaced by what its value says of the target in the other

@@ -9,15 +9,25 @@ import numpy as np
 from infoselect._engine import windows
 from infoselect._engine.counts import joint_labels, label_information, shannon_entropy
 from infoselect._engine.ranks import TIED, plain_order, sorted_values
-from infoselect.estimators import _frames
-from infoselect.estimators._base import Estimator, Run, Sample, pair_matrix, split_by
-from infoselect.estimators._primitive import (
+from infoselect._estimation import (
+    Estimator,
+    Ranked,
+    Run,
+    Sample,
+    canonical,
+    pair_matrix,
+    rank_columns,
+    split_by,
+    spread_ties,
+    standardise,
+)
+from infoselect.estimators._adaptive.axes import independent_axes
+from infoselect.estimators._adaptive.term import (
     Others,
     ceiling,
     column_information,
     labelled_information,
 )
-from infoselect.estimators._ranked import Ranked, canonical, rank_columns
 
 # Numbers with at most this many values are counted like labels, when rows are plenty.
 FEW_VALUES = 32
@@ -77,7 +87,7 @@ class Adaptive(Estimator):
         if all(not c.is_label and not c.n_gaps and _has_no_atom(c) for c in columns):
             kept = sorted((c.key, j) for j, c in enumerate(ranked) if c.n_levels > 1)
             smooth = np.array([_unrounded(sample.values[j], ranked[j]) for _, j in kept])
-            standard = np.rint(_frames.standardise(smooth)[0] * 2.0**36) / 2.0**36
+            standard = np.rint(standardise(smooth)[0] * 2.0**36) / 2.0**36
             if all(np.mean(plain_order(one) < TIED) > 0.999 for one in standard):
                 smooth = standard  # Now the same bits in any units.
             marginal = sum(run.threads.map(_marginal_entropy, smooth))
@@ -104,7 +114,7 @@ def _unrounded(values: np.ndarray, column: Ranked) -> np.ndarray:
     if column.n_levels == len(column):
         return values
     rng = np.random.default_rng([column.seed, column.key, 3])
-    return _frames.spread_ties(values - np.median(values), column.level, rng)
+    return spread_ties(values - np.median(values), column.level, rng)
 
 
 def _marginal_entropy(values: np.ndarray) -> float:
@@ -125,8 +135,8 @@ def _dependence(
     plain = _chain(columns, run)
     if smooth is None or plain == 0 or smooth.shape[1] < ROWS_PER_AXIS * len(smooth):
         return plain
-    (d, n), (standard, log_scale) = smooth.shape, _frames.standardise(smooth)
-    frame = _frames.independent_axes(standard, run.seed)
+    (d, n), (standard, log_scale) = smooth.shape, standardise(smooth)
+    frame = independent_axes(standard, run.seed)
     if frame is None:
         return plain
     sources, log_mixing = frame

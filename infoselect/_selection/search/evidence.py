@@ -18,10 +18,9 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.association import mean_above_zero, shape_products, unit_sums
-from infoselect._selection.blocks import Column
-from infoselect._selection.judge import Fit, PartFit
+from infoselect._selection.holders import Column, mean_above_zero, shape_products, unit_sums
 from infoselect._selection.plan import Part, Plan
+from infoselect._selection.search.judge import Fit, PartFit
 from infoselect._targets import EVERY_ROW, Rows
 
 BINS = 8

@@ -9,7 +9,7 @@ import numpy as np
 
 from infoselect._engine import splines
 from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.blocks import Column
+from infoselect._selection.holders import Column
 from infoselect._selection.plan import FOLDS
 from infoselect._threads import lazy
 

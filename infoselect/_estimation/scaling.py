@@ -1,0 +1,35 @@
+"""Differential entropy's preliminaries: undoing rounding, and a common scale."""
+
+import numpy as np
+
+
+def spread_ties(values: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Spread each tied value evenly over the interval that was probably rounded to it.
+
+    That interval is as wide as the gap to the nearer neighbouring value, so the step may vary along
+    the scale, as it does for significant digits.
+    """
+    counts = np.bincount(level)
+    if len(counts) == len(values):
+        return values
+    distinct = np.empty(len(counts))
+    distinct[level] = values
+    gaps = np.diff(distinct)
+    width = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+    # Where values are sparse, the gap overstates the step; the tied values show what it is.
+    step = np.median(np.repeat(width, counts - 1))
+    width = np.where(counts > 2, width, np.minimum(width, step))
+    return values + width[level] * (rng.random(len(values)) - 0.5)
+
+
+def standardise(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Columns of unit variance, and the log-determinant that leads back."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    reach = np.abs(centred).max(axis=1, keepdims=True)
+    centred /= reach  # Squares of very large or small values would overflow or vanish.
+    scale = centred.std(axis=1, keepdims=True)
+    return centred / scale, float(np.log(scale).sum() + np.log(reach).sum())
+
+
+def smallest_variance(standard: np.ndarray) -> float:
+    return float(np.linalg.eigvalsh(standard @ standard.T / standard.shape[1])[0])

@@ -1,0 +1,39 @@
+"""The holders of the sorted columns, in memory or on Dask, and the questions that they answer."""
+
+from infoselect._selection.holders import cluster
+from infoselect._selection.holders.association import (
+    Probe,
+    mean_above_zero,
+    shape_products,
+    unit_sums,
+)
+from infoselect._selection.holders.blocks import (
+    MOST_LEVELS,
+    Block,
+    Column,
+    Holder,
+    LocalHolder,
+    block_edges,
+)
+from infoselect._selection.holders.cluster import in_memory
+from infoselect._selection.holders.facts import Facts, any_of
+from infoselect._selection.holders.survey import Sorted, Survey
+
+__all__ = [
+    "MOST_LEVELS",
+    "Block",
+    "Column",
+    "Facts",
+    "Holder",
+    "LocalHolder",
+    "Probe",
+    "Sorted",
+    "Survey",
+    "any_of",
+    "block_edges",
+    "cluster",
+    "in_memory",
+    "mean_above_zero",
+    "shape_products",
+    "unit_sums",
+]

@@ -1,0 +1,54 @@
+"""Options in messages, spelled as the reader would type them: in Python, or in a shell."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# The words for how many columns to select, and the names of the methods.
+GOALS = ("auto", "best", "relevant")
+METHODS = ("adaptive", "grid", "kl", "ksg", "tkl", "tksg")
+# Keywords whose flags are not simply their own names with hyphens.
+FLAGS = {
+    "n_features_to_select": "-k",
+    "n_components": "--components",
+    "n_jobs": "--jobs",
+    "n_starts": "--starts",
+    "random_state": "--seed",
+    "sample_weight": "--weights",
+    "text_columns": "--categorical",
+}
+
+_in_shell = False
+
+
+@contextmanager
+def in_shell() -> Iterator[None]:
+    """Messages made in here, on any thread, are for a user of the command."""
+    global _in_shell
+    before, _in_shell = _in_shell, True
+    try:
+        yield
+    finally:
+        _in_shell = before
+
+
+def either(python: str, shell: str) -> str:
+    return shell if _in_shell else python
+
+
+def flag(keyword: str) -> str:
+    return FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
+
+
+def named(keyword: str) -> str:
+    return either(keyword, flag(keyword))
+
+
+def setting(keyword: str, value: Any) -> str:
+    """n_jobs=2 or --jobs 2; time_ordered=True or --time-ordered."""
+    return either(f"{keyword}={value!r}", flag(keyword) + f" {value}" * (value is not True))
+
+
+def option(keyword: str) -> str:
+    """An option of the reader, which Python's users may also know from the command."""
+    return flag(keyword) + either(f" ({keyword}= in Python)", "")
