@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from infoselect._columns import Table
-from infoselect._engine.fingerprints import first_alike, row_hashes
+from infoselect._engine.fingerprints import first_alike, row_hashes, sparse_row_hashes
 
 # With fewer different rows than this, the table is taken to list the few cases that there are.
 LEAST_DISTINCT = 30
@@ -39,6 +39,9 @@ def scan_in_memory(
     table: Table, function: Callable[[Table, Any], Any], shared: Any
 ) -> Iterator[Any]:
     """Blocks start narrow and widen, as a question is often settled by the first columns."""
+    if table.is_vast and not table.is_label.any() and np.isfinite(table.source.data).all():
+        yield BY_STORED_VALUES[function](table, shared)
+        return
     start, width = 0, 1
     while start < table.n_columns:
         yield function(table.part(start, start + width), shared)
@@ -104,3 +107,24 @@ def _is_fine(values: np.ndarray) -> np.ndarray:
     step = ndimage.minimum_filter1d(gaps, NEIGHBOURS)
     room = np.minimum(*(ndimage.uniform_filter1d(gaps, size) for size in (4, NEIGHBOURS)))
     return np.pad(room >= FINE_STEPS * step, (0, len(values) - len(gaps)), "edge")
+
+
+def _stored_hashes(table: Table, offset: int) -> tuple[np.ndarray, np.ndarray]:
+    own, d = table.stored(), table.n_columns
+    where = own.indptr.astype(np.int64), own.indices.astype(np.int64)
+    hashes = sparse_row_hashes(*where, own.data.astype(float).view(np.uint64), offset, table.n_rows)
+    return hashes, _hashes(table.part(d - 1, d), offset)[1]
+
+
+def _stored_surprises(table: Table, _: None) -> tuple[np.ndarray, np.ndarray]:
+    """Each stored value counts as a match of being stored, which is all but as unlikely."""
+    own, n = table.stored(), table.n_rows
+    counts = np.diff(own.indptr)
+    zero, other = (
+        np.minimum(np.log(n / np.maximum(c - 1, 1)), MOST_SURPRISE) for c in (n - counts, counts)
+    )
+    total = zero.sum() + np.bincount(own.indices, np.repeat(other - zero, counts), n)
+    return np.zeros(n, bool), (total * STEPS_PER_NAT).astype(np.int64)
+
+
+BY_STORED_VALUES: dict[Any, Any] = {_hashes: _stored_hashes, _surprises: _stored_surprises}

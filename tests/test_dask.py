@@ -112,3 +112,15 @@ def test_words_weights_copies_and_several_targets(client, X, y, rng, word):
     )
     assert remote.summary(True).equals(local.summary(True)) and remote.task_ == local.task_
     assert {3, 5, 11} <= set(remote.order_)
+
+
+def test_tasks_follow_the_workers_and_not_the_columns(client, X, y, monkeypatch):
+    import dask
+
+    compute, n_tasks = dask.compute, []
+    monkeypatch.setattr("infoselect._selection.holders.cluster.LEAST_BLOCKS", 30)
+    monkeypatch.setattr(
+        dask, "compute", lambda *tasks: n_tasks.append(len(tasks)) or compute(*tasks)
+    )
+    PSSSelector(2).fit(da.from_array(X[:2000]), y[:2000])
+    assert n_tasks[0] == 30 and max(n_tasks[1:]) <= sum(client.nthreads().values())

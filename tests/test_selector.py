@@ -248,6 +248,12 @@ def test_bad_targets(X, y, message):
         PSSSelector().fit(X, y)
 
 
+def test_a_long_search_finds_every_column_and_then_stops(rng):
+    X = rng.normal(size=(3000, 60))
+    selector = PSSSelector().fit(X, X[:, :30] @ np.linspace(1, 2, 30) + rng.normal(size=3000))
+    assert sorted(selector.order_) == list(range(30)) and selector.gains_.min() > 0
+
+
 def test_progress_goes_to_standard_error(capsys, X, y):
     PSSSelector(2).fit(X, y)
     assert capsys.readouterr() == ("", "")

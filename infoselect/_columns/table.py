@@ -12,6 +12,9 @@ from infoselect._words import either
 
 # Rows copied at a time when a row-major matrix is transposed, so that a tile stays in cache.
 TILE_ROWS = 2048
+# A sparse table with up to this many cells is read as if dense, which gives the same result as its
+# dense twin in a second or so. In a larger one, only the stored values are visited.
+MOST_VISITED = 1 << 25
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,25 @@ class Table:
     @property
     def is_sparse(self) -> bool:
         return bool(sparse.issparse(self.source))
+
+    @property
+    def is_vast(self) -> bool:
+        """Whether it is sparse, and has too many cells to visit each."""
+        return self.is_sparse and self.n_rows * self.n_columns > MOST_VISITED
+
+    def stored(self) -> sparse.csc_array:
+        """A sparse table's own rows, with each value that is not 0 stored once."""
+        matrix = self.source.copy() if self.rows is None else self.source[self.rows]
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def pick(self, columns: np.ndarray) -> "Table":
+        """Some rising columns. They may have gaps between them only if the table is sparse."""
+        if columns[-1] - columns[0] < len(columns):
+            return self.part(int(columns[0]), int(columns[-1]) + 1)
+        source, numbers = self.source[:, columns], (self.first + columns).tolist()
+        return replace(self, source=source, is_label=self.is_label[columns], names=numbers)
 
     def describe(self, column: int) -> str:
         if self.names is not None:

@@ -175,3 +175,77 @@ def table_information(
                         own_chance += _expected_x_log_x(size, other, n) - mean * math.log(mean)
             chance += own_chance / size * share
     return bin_entropy + label_entropy - joint, chance, min(bin_entropy, label_entropy)
+
+
+@kernel
+def thin_contrasts(
+    starts: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    which: np.ndarray,
+    terms: np.ndarray,
+    fold: np.ndarray,
+    n_folds: int,
+    variance: np.ndarray,
+    skew: np.ndarray,
+) -> np.ndarray:
+    """`contrasts` for sparse columns in three bins: below 0, at 0 and above it."""
+    width = terms.shape[1]
+    totals, sums = np.zeros((1 + n_folds, width)), np.empty((1 + n_folds, 3, width))
+    for row in range(len(terms)):
+        for subset in range(1 + n_folds):
+            for k in range(width if subset != 1 + fold[row] else 0):
+                totals[subset, k] += terms[row, k]
+    found, scores = np.zeros((len(which), 1 + n_folds, 4)), np.empty(3)
+    for at in range(len(which)):
+        for subset in range(1 + n_folds):
+            for k in range(width):
+                sums[subset, 0, k] = sums[subset, 2, k] = 0.0
+                sums[subset, 1, k] = totals[subset, k]
+            for i in range(starts[which[at]], starts[which[at] + 1]):
+                row, side = rows[i], 2 if values[i] > 0 else 0
+                for k in range(width if subset != 1 + fold[row] else 0):
+                    sums[subset, side, k] += terms[row, k]
+                    sums[subset, 1, k] -= terms[row, k]
+            _contrast(sums[subset], variance, skew, scores, found[at, subset])
+    return found
+
+
+@kernel
+def thin_information(
+    starts: np.ndarray, rows: np.ndarray, which: np.ndarray, group: np.ndarray, cell_of: np.ndarray
+) -> np.ndarray:
+    """I(a value is stored; label | cell), less about what chance gives. Rows below 0 do not count.
+
+    It is a sum of log binomial coefficients, of which only those that a stored row touches move.
+    By chance, a cell gives half a nat per degree of freedom, but at most the labels' entropy a row.
+    """
+    n, n_cells = len(group), cell_of[-1] + 1
+    size, cell_size = np.zeros(len(cell_of), np.int64), np.zeros(n_cells, np.int64)
+    for i in range(n):
+        size[group[i]] += 1
+        cell_size[cell_of[group[i]]] += 1
+    x_log_x, entropy, freedom = np.zeros(n + 1), np.zeros(n_cells), np.full(n_cells, -0.5)
+    for count in range(1, n + 1):
+        x_log_x[count] = count * math.log(count)
+    for g in range(len(size)):
+        if size[g]:
+            share = size[g] / cell_size[cell_of[g]]
+            entropy[cell_of[g]] -= share * math.log(share)
+            freedom[cell_of[g]] += 0.5
+    found, seen, in_cell = np.zeros(len(which)), size * 0, cell_size * 0
+    for at in range(len(which)):
+        own = rows[starts[which[at]] : starts[which[at] + 1]]
+        for i in range(len(own)):
+            if own[i] >= 0:
+                seen[group[own[i]]] += 1
+                in_cell[cell_of[group[own[i]]]] += 1
+        for i in range(len(own)):
+            if own[i] >= 0:
+                g = group[own[i]]
+                a, b, c = seen[g], in_cell[cell_of[g]], cell_of[g]
+                total = x_log_x[a] + x_log_x[size[g] - a] - x_log_x[size[g]]
+                total -= x_log_x[b] + x_log_x[cell_size[c] - b] - x_log_x[cell_size[c]]
+                found[at] += (total - min(b * entropy[c], freedom[c])) / n
+                seen[g] = in_cell[c] = 0
+    return found

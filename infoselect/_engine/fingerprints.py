@@ -20,7 +20,34 @@ def _add_hashes(bits: np.ndarray, first: int, hashes: np.ndarray) -> None:
     for j in range(len(bits)):
         salt = _mix(np.uint64(first + j + 1))
         for i in range(len(hashes)):
-            hashes[i] += _mix(bits[j, i] + salt)
+            hashes[i] += _mix(bits[j, i] + salt) if bits[j, i] else np.uint64(0)
+
+
+@kernel
+def sparse_row_hashes(
+    starts: np.ndarray, rows: np.ndarray, bits: np.ndarray, first: int, n_rows: int
+) -> np.ndarray:
+    """`row_hashes` from the stored values alone, as a 0 adds nothing."""
+    hashes = np.zeros(n_rows, np.uint64)
+    for j in range(len(starts) - 1):
+        salt = _mix(np.uint64(first + j + 1))
+        for i in range(starts[j], starts[j + 1]):
+            hashes[rows[i]] += _mix(bits[i] + salt)
+    return hashes
+
+
+@kernel
+def stored_hashes(
+    starts: np.ndarray, rows: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A hash of each sparse column, and a bound on its number of values that is exact up to 2."""
+    hashes, n_values = np.zeros(len(starts) - 1, np.uint64), np.ones(len(starts) - 1, np.int64)
+    bits = values.view(np.uint64)
+    for j in range(len(hashes)):
+        for i in range(starts[j], starts[j + 1]):
+            hashes[j] += _mix(bits[i] + _mix(np.uint64(rows[i] + 1)))
+            n_values[j] += i == starts[j] or values[i] != values[starts[j]]
+    return hashes, n_values
 
 
 def row_hashes(values: np.ndarray, first: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from infoselect._engine.ranks import sort_columns
 from infoselect._estimation import Estimator, Run, Sample
 from infoselect._measures import nats_per_unit
 from infoselect._methods import Method, as_estimator, running
-from infoselect._selection.holders import Sorted, Survey, block_edges, cluster
+from infoselect._selection.holders import Sorted, Survey, ThinBlock, cluster, in_blocks
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.plan import Plan
 from infoselect._targets import Target
@@ -22,6 +22,10 @@ from infoselect.estimators import Adaptive
 def _score_block(table: Table, survey: Survey) -> np.ndarray:
     columns = Sorted.of(sort_columns(table.values(), survey.plan.shuffle), table.is_label)
     return survey.plan.target.total(survey.weigh(columns, 0)[0].T)
+
+
+def _score_thin(table: Table, survey: Survey) -> np.ndarray:
+    return survey.plan.target.total(ThinBlock(table, survey).weigh(0)[0].T)
 
 
 def refuse_dask(estimator: Estimator, X: Any) -> None:
@@ -114,9 +118,5 @@ def mutual_info_scores(
         survey = Survey(Plan.draw(problem.target, None, False, run.seed))
         if is_dask(X):
             return cluster.gather(cluster.lazy_blocks(table, _score_block, survey)[1]) / unit
-        edges = block_edges(table.n_rows, table.n_columns)
-        scores = run.threads.map(
-            lambda b: _score_block(table.part(edges[b], edges[b + 1]), survey),
-            range(len(edges) - 1),
-        )
-    return np.concatenate(scores) / unit
+        parts, scores = in_blocks(table, survey, _score_block, _score_thin, run.threads)
+    return np.concatenate(scores)[np.argsort(np.concatenate(parts))] / unit

@@ -16,7 +16,7 @@ from infoselect._columns import as_frame, is_dask, is_frame
 from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
 from infoselect._selection import report
-from infoselect._selection.holders import Facts, Holder, LocalHolder, Survey, cluster
+from infoselect._selection.holders import Facts, Holder, Shelf, Survey, cluster
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.plan import Plan
@@ -177,7 +177,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             holder: Holder = (
                 cluster.ClusterHolder(table, Survey(plan))
                 if is_dask(X)
-                else LocalHolder(table, Survey(plan), run.threads)
+                else Shelf.of(table, Survey(plan), run.threads)
             )
             facts = Facts.gather(holder, plan)
             search = Search(holder, plan, facts, run.threads, self.alpha, criterion)

@@ -65,7 +65,9 @@ class ClassLikelihood(Likelihood):
             shares = 0.5 + 0.5 * np.tanh(odds * np.float32(slope / 2) + np.float32(start / 2))
         else:
             sampled = sampled.astype(np.float32)
-            starts, slope = softmax_link(odds[:, rows], self.strata[rows], weight, sampled)
+            starts, slope = softmax_link(
+                odds.take(rows, axis=1), self.strata[rows], weight, sampled
+            )
             shares = _softmax(starts + np.log(self._prior / sampled) + np.float32(slope) * odds)
         return (shares - self._prior) / self._size
 

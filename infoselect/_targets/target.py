@@ -59,7 +59,7 @@ class Target:
             return joint_labels([first.event, first.level])
         return joint_labels([o.level for o in self.outcomes]) if others else first.level
 
-    @property
+    @lazy
     def ceiling(self) -> float:
         """No column tells more than the entropy of the recorded values."""
         return sum(shannon_entropy(o.level, self.weight) for o in self.outcomes)

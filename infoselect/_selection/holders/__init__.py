@@ -7,31 +7,28 @@ from infoselect._selection.holders.association import (
     shape_products,
     unit_sums,
 )
-from infoselect._selection.holders.blocks import (
-    MOST_LEVELS,
-    Block,
-    Column,
-    Holder,
-    LocalHolder,
-    block_edges,
-)
+from infoselect._selection.holders.blocks import MOST_LEVELS, Block, Column
 from infoselect._selection.holders.cluster import in_memory
 from infoselect._selection.holders.facts import Facts, any_of
+from infoselect._selection.holders.shelves import Fetcher, Holder, Shelf, in_blocks
 from infoselect._selection.holders.survey import Sorted, Survey
+from infoselect._selection.holders.thin import ThinBlock
 
 __all__ = [
     "MOST_LEVELS",
     "Block",
     "Column",
     "Facts",
+    "Fetcher",
     "Holder",
-    "LocalHolder",
     "Probe",
+    "Shelf",
     "Sorted",
     "Survey",
+    "ThinBlock",
     "any_of",
-    "block_edges",
     "cluster",
+    "in_blocks",
     "in_memory",
     "mean_above_zero",
     "shape_products",

@@ -1,7 +1,7 @@
 """Score tests of single columns against some channels: the target's own, or a fit's residual."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -57,6 +57,15 @@ class Probe:
             skew,
             law.freedom if jointly else 0,
         )
+
+    @property
+    def is_plain(self) -> bool:
+        return self.part.likelihood.is_exchangeable
+
+    def plain(self) -> "Probe":
+        """Without each bin's own variance, which keeps a test honest but understates an effect."""
+        variance = self.variance / self.part.likelihood.evenness
+        return replace(self, terms=self.terms[:, : 1 + len(variance)], variance=variance)
 
     def contrasts(self, orders: np.ndarray, edges: np.ndarray, n_folds: int) -> np.ndarray:
         terms, fold, variance, skew = (

@@ -1,9 +1,8 @@
 """Blocks of sorted columns: all that the search ever asks of the table."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from infoselect._engine.sparse_orders import SparseOrders
 from infoselect._selection.holders.association import Probe
 from infoselect._selection.holders.survey import TREND_BINS, Sorted, Survey
 from infoselect._selection.plan import FOLDS, Plan
-from infoselect._threads import Threads
 
 # A label with more values than this is replaced by what its value says of the target in the other
 # folds...
@@ -24,12 +22,6 @@ MOST_LEVELS = 32
 PRIOR_ROWS = 5
 # Channels that can stand out for such a label. The additive fit holds a label's values in a byte.
 MOST_STANDOUTS = 126
-# Values in a block: enough to hide the cost of a call, few enough to share out among threads.
-BLOCK_VALUES = 1 << 17
-# Columns in a block at least, so that reading a row-major matrix uses most of each cache line.
-BLOCK_COLUMNS = 4
-# Blocks that a thread takes at once: fewer hand-overs, yet still quick to interrupt.
-BLOCKS_PER_TASK = 8
 # Rows on which serial dependence is judged.
 SERIAL_ROWS = 256
 
@@ -65,17 +57,9 @@ class Block:
 
         everyone = np.arange(len(orders))
         by_units = self._unit_evidence(everyone, [scale.probe for scale in survey.scales])
-        fields = {
-            "varies": varies,
-            "n_values": np.count_nonzero(orders < ranks.TIED, axis=1),
-            "fingerprint": fingerprint,
-            "inertia": _inertia(values, plan),
-            "nats": nats,
-            "evidence": np.minimum(evidence, by_units),
-        }
-        self._facts = np.empty(len(orders), [(k, a.dtype, a.shape[1:]) for k, a in fields.items()])
-        for name, field in fields.items():
-            self._facts[name] = field
+        n_values = np.count_nonzero(orders < ranks.TIED, axis=1)
+        inertia, evidence = _inertia(values, plan), np.minimum(evidence, by_units)
+        self._facts = as_records(varies, n_values, fingerprint, inertia, nats, evidence)
 
     def __sizeof__(self) -> int:
         return self._orders.nbytes + (0 if self._sampled is None else self._sampled.nbytes)
@@ -137,6 +121,16 @@ class Block:
         return found
 
 
+def as_records(*fields: Any) -> np.ndarray:
+    """One record for each column, so that the facts travel as one array."""
+    names = ("varies", "n_values", "fingerprint", "inertia", "nats", "evidence")
+    named = list(zip(names, fields, strict=True))
+    records = np.empty(len(fields[0]), [(name, own.dtype, own.shape[1:]) for name, own in named])
+    for name, field in named:
+        records[name] = field
+    return records
+
+
 def _pick(orders: Any, which: np.ndarray) -> np.ndarray:
     is_whole = isinstance(orders, np.ndarray) and len(which) == len(orders)
     return np.require(orders, None, ["C", "W"]) if is_whole else orders[which]
@@ -172,53 +166,3 @@ def _inertia(values: np.ndarray, plan: Plan) -> np.ndarray:
     near = np.nansum(np.abs(here - values[:, np.maximum(rows - 1, 0)]), axis=1)
     far = np.nansum(np.abs(here - np.roll(here, 1, axis=1)), axis=1)
     return 1 - np.divide(near, far, out=np.ones(len(far)), where=far > 0)
-
-
-class Holder(Protocol):
-    """Keeps the blocks somewhere, and puts a question to them."""
-
-    n_columns: int
-
-    def ask(
-        self, question: Callable[..., np.ndarray], columns: np.ndarray, *args: Any
-    ) -> np.ndarray:
-        """Call a method of `Block` for rising `columns`, and join the answers in that order."""
-
-
-def block_edges(n_rows: int, n_columns: int, values: int = BLOCK_VALUES) -> np.ndarray:
-    width = max(BLOCK_COLUMNS, values // n_rows)
-    return np.append(np.arange(0, n_columns, width), n_columns)
-
-
-def by_block(columns: np.ndarray, edges: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    """The blocks that hold any of the rising `columns`, each with its positions."""
-    ends = np.searchsorted(columns, edges)
-    return [
-        (int(b), columns[ends[b] : ends[b + 1]] - edges[b]) for b in np.flatnonzero(np.diff(ends))
-    ]
-
-
-class LocalHolder:
-    """Blocks in this process's memory, questioned from threads."""
-
-    def __init__(self, table: Table, survey: Survey, threads: Threads) -> None:
-        self.n_columns = table.n_columns
-        self._threads = threads
-        self._edges = block_edges(table.n_rows, table.n_columns)
-        self._blocks = threads.map(
-            lambda b: Block(table.part(self._edges[b], self._edges[b + 1]), survey),
-            range(len(self._edges) - 1),
-        )
-
-    def ask(
-        self, question: Callable[..., np.ndarray], columns: np.ndarray, *args: Any
-    ) -> np.ndarray:
-        jobs = by_block(columns, self._edges)
-        # As many tasks for each thread, and of even size, so that none waits long for the last.
-        count = self._threads.count
-        n_tasks = min(len(jobs), count * math.ceil(len(jobs) / (count * BLOCKS_PER_TASK)))
-        batches = [[jobs[at] for at in run] for run in np.array_split(range(len(jobs)), n_tasks)]
-        answers = self._threads.map(
-            lambda batch: [question(self._blocks[b], own, *args) for b, own in batch], batches
-        )
-        return np.concatenate([answer for batch in answers for answer in batch])

@@ -1,6 +1,7 @@
 """Dask input: blocks of columns are built on the workers and stay there."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -9,8 +10,10 @@ import numpy as np
 
 from infoselect._columns import Table, as_table, is_dask
 from infoselect._repeats import scan_in_memory
-from infoselect._selection.holders.blocks import Block, by_block
+from infoselect._selection.holders.blocks import Block
+from infoselect._selection.holders.shelves import Catalogue, Shelf
 from infoselect._selection.holders.survey import Survey
+from infoselect._threads import Threads
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
 # is still cut into LEAST_BLOCKS, so that every worker has some.
@@ -142,29 +145,64 @@ def gather(tasks: list[Any]) -> np.ndarray:
     return np.concatenate(dask.compute(*tasks))
 
 
-def _answer(block: Block, which: np.ndarray, request: tuple[Any, ...]) -> np.ndarray:
-    return request[0](block, which, *request[1:])
+def _shelf(*blocks: Block) -> Shelf:
+    edges = np.cumsum([len(block.is_label) for block in blocks])
+    return Shelf(np.split(np.arange(edges[-1]), edges[:-1]), blocks, Threads(1))
+
+
+def _answer(shelf: Shelf, which: np.ndarray, request: tuple[Any, ...]) -> np.ndarray:
+    return shelf.ask(request[0], which, *request[1:])
 
 
 class ClusterHolder:
-    """Blocks persisted on Dask's workers. If a worker is lost, Dask builds its blocks again."""
+    """One shelf of blocks for each worker's thread, so that a question is one task on each.
+
+    If a worker is lost, Dask builds its shelves again.
+    """
 
     def __init__(self, table: Table, survey: Survey) -> None:
         import dask
 
         self.n_columns = table.n_columns
-        self._edges, blocks = lazy_blocks(table, Block, survey)
-        self._blocks = dask.persist(*blocks)
+        edges, blocks = lazy_blocks(table, Block, survey)
+        blocks = dask.persist(*blocks)
+        groups = _by_thread(blocks)
+        self._catalogue = Catalogue(
+            [np.concatenate([np.arange(edges[b], edges[b + 1]) for b in own]) for own in groups]
+        )
+        # Dask runs a task where its inputs lie, so no block moves.
+        self._shelves = dask.persist(
+            *(dask.delayed(_shelf)(*(blocks[b] for b in own)) for own in groups)
+        )
 
     def ask(
         self, question: Callable[..., np.ndarray], columns: np.ndarray, *args: Any
     ) -> np.ndarray:
         import dask
 
-        request = _opaque((question, *args))
-        return gather(
-            [
-                dask.delayed(_answer)(self._blocks[b], which, request)
-                for b, which in by_block(columns, self._edges)
-            ]
+        request, answer = _opaque((question, *args)), dask.delayed(_answer)
+        return self._catalogue.ask(
+            columns,
+            lambda jobs: dask.compute(*(answer(self._shelves[s], own, request) for s, own in jobs)),
         )
+
+
+def _by_thread(blocks: Sequence[Any]) -> list[np.ndarray]:
+    """The blocks' numbers, grouped by the worker that made them and then by its threads."""
+    try:
+        from distributed import default_client, futures_of, wait
+
+        client, futures = default_client(), futures_of(blocks)
+    except (ImportError, ValueError):
+        futures = []
+    if not futures:
+        return np.array_split(np.arange(len(blocks)), min(len(blocks), os.cpu_count() or 1))
+    wait(futures)
+    where, threads = client.who_has(futures), client.nthreads()
+    owners = np.array([next(iter(where.get(block.key, ())), "") for block in blocks])
+    return [
+        own
+        for owner in np.unique(owners)
+        for own in np.array_split(np.flatnonzero(owners == owner), threads.get(owner, 1))
+        if len(own)
+    ]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine.fingerprints import first_alike
-from infoselect._selection.holders.blocks import Block, Holder
+from infoselect._selection.holders.blocks import Block
+from infoselect._selection.holders.shelves import Holder
 from infoselect._selection.plan import Plan
 
 

@@ -48,6 +48,7 @@ class Scale:
         self._weight = part.spread(weight, n_rows)
         self._n = weight.sum() ** 2 / (weight @ weight)
         self._label = self._partition = None
+        self.entropy = np.inf
         # Spacings cannot weigh rows. A table can, but it needs coarser slices.
         self._steps = max(2, round(self._n ** (SLICE_POWER if law.weight is None else 1 / 3)))
         if (label := law.slices(self._steps)) is None:
@@ -55,20 +56,24 @@ class Scale:
         self._label = part.spread(label, n_rows)
         sizes = np.bincount(label)
         self._n_slices = np.count_nonzero(sizes)
-        self._entropy = -sum(s * np.log(s) for s in np.bincount(label, weight) / weight.sum() if s)
+        self.entropy = -sum(s * np.log(s) for s in np.bincount(label, weight) / weight.sum() if s)
         if law.weight is None:
             self._partition = Partition.build(self._weight.astype(np.uint32), self._label, REACH)
             # Each stretch of a slice that is as long as a window brings one degree of freedom.
             lengths = 2 * np.maximum(1, REACH * np.sqrt(sizes))
             self._freedom = float((sizes / lengths * (1 - sizes / len(label))).sum())
 
-    def nats(self, columns: Sorted, found: np.ndarray) -> np.ndarray:
-        """Each column's information, given its contrasts on all the rows."""
+    def smooth_nats(self, found: np.ndarray) -> np.ndarray:
+        """-log(1 - R^2) / 2, from each column's contrasts on all the rows."""
         freedom = self.probe.freedom
         bins = np.maximum(found[:, N_BINS] - 1, 1) * freedom
         # Any change between bins has more ways to arise by chance, and must first pay for them.
         excess = np.maximum(found[:, TREND] - freedom, found[:, ANY] - bins - np.sqrt(8 * bins))
-        smooth = -np.log1p(-(excess / self._n).clip(0, 0.99)) / 2
+        return -np.log1p(-(excess / self._n).clip(0, 0.99)) / 2
+
+    def nats(self, columns: Sorted, found: np.ndarray) -> np.ndarray:
+        """Each column's information: the smooth estimate, unless slices show that it is off."""
+        smooth = self.smooth_nats(found)
         if self._label is None:
             return smooth
         sliced, freedoms = np.zeros((2, len(smooth)))
@@ -79,7 +84,7 @@ class Scale:
         for j in np.flatnonzero(counted).tolist():
             sliced[j], freedoms[j] = self._by_counts(columns, j)
         agree = np.abs(sliced - smooth) < AGREEMENT * np.sqrt(freedoms / 2) / self._n
-        return np.where(agree, smooth, sliced).clip(0, self._entropy)
+        return np.where(agree, smooth, sliced).clip(0, self.entropy)
 
     def _by_counts(self, columns: Sorted, j: int) -> tuple[float, float]:
         """The information in a table of counts, less chance; and its degrees of freedom."""

@@ -3,6 +3,7 @@
 Cells follow slopes badly, so the held-out fit takes this sum out first and leaves the rest to them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from infoselect._selection.holders import Column
 from infoselect._selection.plan import FOLDS
 from infoselect._threads import lazy
 
-MOST_KNOTS = 16
+# Past the first columns, effects are too weak for many knots, whose cost grows with the square of
+# their total. Four knots there make a hundred columns three times as quick.
+MOST_KNOTS, FIRST_COLUMNS, LATE_KNOTS = 16, 16, 4
 # Pulls every height towards 0 as if by this many rows, which also makes the system solvable.
 RIDGE = 1.0
 # Penalties on bends, per row, from a straight line to a free curve. Each fold picks its own.
@@ -33,7 +36,7 @@ class Basis:
     n_knots: int
 
     @classmethod
-    def of(cls, column: Column) -> "Basis":
+    def of(cls, column: Column, n_before: int = 0) -> "Basis":
         codes = column.codes.astype(np.intp)  # Once, or each lookup below would convert them.
         present = np.zeros(GAP + 1, bool)
         present[codes] = True
@@ -44,7 +47,8 @@ class Basis:
             knot[levels] = np.arange(count)
             bends = (np.eye(count) - 1 / max(count, 1)) * (0.05 if count > 2 else 0)
         else:
-            count = min(len(levels), MOST_KNOTS, max(3, round(0.8 * len(codes) ** (1 / 3))))
+            most = MOST_KNOTS if n_before < FIRST_COLUMNS else LATE_KNOTS
+            count = min(len(levels), most, max(3, round(0.8 * len(codes) ** (1 / 3))))
             scores, n_knots = code_scores()[levels], count
             # Knots stop short of the thin tails, where the end pieces carry on straight.
             low, high = max(scores[0], -2.5), min(scores[-1], 2.5)
@@ -70,12 +74,22 @@ class Basis:
             matrix[:k, :k] = line @ np.linalg.solve((line.T * mass) @ line, line.T * mass)
         return matrix
 
-    def products(self, other: "Basis", fold: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
-        """Cross-products with another basis over the rows outside each fold."""
-        sums = np.zeros((FOLDS, self.size - 1, other.size - 1, 4))
-        splines.add_products(self.knot, self.share, other.knot, other.share, fold, sums, weight)
-        ones, a, b, ab = np.moveaxis(sums.sum(axis=0) - sums, -1, 0)
-        products = np.zeros((FOLDS, self.size, other.size))
+    def products(
+        self, others: Sequence["Basis"], fold: np.ndarray, weight: np.ndarray | None
+    ) -> np.ndarray:
+        """Cross-products over the rows outside each fold: (folds, all their knots, own knots).
+
+        A basis never has a row in the interval after its last knot, so they can lie end to end.
+        """
+        sums = np.zeros((sum(other.size for other in others), FOLDS, self.size - 1, 4))
+        start = 0
+        for other in others:
+            own = np.zeros((FOLDS, other.size - 1, self.size - 1, 4))
+            splines.add_products(other.knot, other.share, self.knot, self.share, fold, own, weight)
+            sums[start : start + other.size - 1] = own.swapaxes(0, 1)
+            start += other.size
+        ones, a, b, ab = (sums.sum(axis=1, keepdims=True) - sums)[:-1].transpose(3, 1, 0, 2)
+        products = np.zeros((FOLDS, start, self.size))
         products[:, :-1, :-1] += ones - a - b + ab
         products[:, 1:, :-1] += a - ab
         products[:, :-1, 1:] += b - ab
@@ -112,9 +126,9 @@ class AdditiveFit:
         n_channels, n = self.channels.shape
         moments = np.zeros((FOLDS, basis.size, n_channels))
         splines.add_moments(basis.knot, basis.share, self.channels, self.fold, moments)
-        products = [old.products(basis, self.fold, self.weight) for old in (*self.bases, basis)]
-        own = products[-1] + RIDGE * np.eye(basis.size)
-        cross = np.concatenate(products, axis=1)[:, : -basis.size]
+        products = basis.products((*self.bases, basis), self.fold, self.weight)
+        own = products[:, -basis.size :] + RIDGE * np.eye(basis.size)
+        cross = products[:, : -basis.size]
         overlap = np.zeros_like(cross)
         for band in self.whitener:
             width = band.shape[2]

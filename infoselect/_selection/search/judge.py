@@ -95,7 +95,7 @@ class PartJudge:
         law = self._likelihood
         columns = [column.take(law.rows) for column in columns]
         for column in columns[len(additive.bases) :]:
-            additive = additive.extend(Basis.of(column))
+            additive = additive.extend(Basis.of(column, len(additive.bases)))
         index = additive.predict()
         guess = law.link(index)
         if law.link_bends:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoselect._selection.holders import Block, Column, Facts, Holder
+from infoselect._selection.holders import Facts, Fetcher, Holder
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.evidence import step_p_value
 from infoselect._selection.search.judge import Fit, Judge
@@ -13,11 +13,11 @@ from infoselect._selection.search.pairs import PairScreen
 from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
 
-# Candidates that get a held-out fit at each step, and how many of those are picked for their trend.
-SHORTLIST, FROM_TREND = 4, 2
-# When none of them passes the test, this many more are tried, half of them for their trend.
-SECOND_LOOK = 4
-PAIRS_TRIED = 2
+# Candidates that get a held-out fit at each step. When none passes, as many more are tried.
+SHORTLIST = 4
+# After this many steps, one more column hardly changes the ranking, and a screen serves half as
+# many steps again. That gives up the very best order, for a fifth of the time.
+CAREFUL_STEPS = 16
 # A gain that fails the test is mostly the luck of the shortlist, and counts for this much.
 WEAK_GAIN_WEIGHT = 0.4
 # A pair displaces a single column that passes only by gaining this many times as much per column.
@@ -47,6 +47,10 @@ class Path:
     refused: Step | None
 
     @property
+    def columns(self) -> list[int]:
+        return [step.column for step in self.steps]
+
+    @property
     def reached(self) -> float:
         return self.steps[-1].information if self.steps else 0.0
 
@@ -72,6 +76,8 @@ class Trial:
 
 
 class Search:
+    """Each step screens the candidates, tries the leaders, tests the best, and accepts it."""
+
     def __init__(
         self,
         holder: Holder,
@@ -81,67 +87,70 @@ class Search:
         alpha: float,
         criterion: Criterion | None = None,
     ) -> None:
-        self._holder, self._plan, self._threads = holder, plan, threads
-        self._alpha, self._criterion = alpha, criterion
+        self._plan, self._threads, self._alpha, self._criterion = plan, threads, alpha, criterion
         self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, facts, threads)
-        self._pairs = PairScreen(holder, plan, facts, threads)
-        self._fit, self._ceiling = self._judge.empty, plan.target.ceiling
+        self._pairs, self._fetch = PairScreen(holder, plan, facts, threads), Fetcher(holder)
+        self._path = Path([], self._judge.empty, None)
         # Open columns are neither chosen, nor constant, nor known copies of another column.
         self._is_open = facts.is_candidate
-        self._fetched: dict[int, Column] = {}
-        self._steps: list[Step] = []
-        self._optimism = 0.0
-        self._pairs_screened = False
-        self._waiting: dict[tuple[int, ...], float] = {}
-        self._hopeful = True
+        # What steps that failed their test owe to the luck of being the best of many, in nats.
+        self._luck = 0.0
+        # Deep in a long search: the columns next in line, which may join without a new screen.
+        self._in_line: list[int] = []
 
     def run(self, count: int | None, include: Sequence[int], tick: Callable[[], object]) -> Path:
         """Choose `count` columns, or with None, go on while the steps pass the test."""
         for column in include:
             self._accept(self._try([(column,)], n_candidates=1)[0], "included")
             tick()
-        limit = self._holder.n_columns if count is None else count
-        refused = None
-        while (room := limit - len(self._steps)) > 0:
-            trial = self._best(room)
+        last: Trial | None = None
+        while (room := (count or len(self._is_open)) - len(self._path.steps)) > 0:
+            trial = self._next_in_line(last) or self._best(room, last is None or self._passes(last))
             if trial is None:
                 break
-            if count is None and trial.p_value > self._alpha:
+            if count is None and not self._passes(trial):
                 refused = Step(trial.columns[0], trial.after.information, trial.p_value, "single")
-                break
+                return replace(self._path, refused=refused)
             self._accept(trial, "single" if len(trial.columns) == 1 else "pair")
             for _ in trial.columns:
                 tick()
-        return Path(self._steps, self._fit, refused)
+            last = trial
+        return self._path
 
-    @property
-    def _chosen(self) -> list[int]:
-        return [step.column for step in self._steps]
+    def _next_in_line(self, last: Trial | None) -> Trial | None:
+        """The next column in line, if it does about as well as the last step did."""
+        column = next(self._fresh(np.array(self._in_line), []), None)
+        if column is None or last is None:
+            return None
+        trial = self._try([(column,)], int(self._is_open.sum()))[0]
+        is_as_good = self._passes(trial) and trial.merit >= last.merit / 2
+        return trial if is_as_good or not self._passes(last) else None
 
-    @property
-    def _reached(self) -> float:
-        return self._steps[-1].information if self._steps else 0.0
-
-    def _best(self, room: int) -> Trial | None:
+    def _best(self, room: int, look_harder: bool) -> Trial | None:
+        """With `look_harder`, more columns and the pairs are tried if no leader passes."""
         candidates = np.flatnonzero(self._is_open)
         if not len(candidates):
             return None
         if self._criterion is not None:
-            best = candidates[np.argmax(self._criterion(self._chosen, candidates))]
+            best = candidates[np.argmax(self._criterion(self._path.columns, candidates))]
             return self._try([(int(best),)], len(candidates))[0]
-        ranking = self._screen.rank(self._fit, candidates)
+        ranking = self._screen.rank(self._path.fit, candidates)
+        n_steps = len(self._path.steps)
+        self._in_line = ranking.by_trend[: n_steps // 2 * (n_steps >= CAREFUL_STEPS)].tolist()
         tried: list[int] = []
-        trials = self._try_leaders(ranking, tried, SHORTLIST, FROM_TREND)
+        trials = self._try_leaders(ranking, tried, SHORTLIST)
         if not trials:
             return None
-        stuck = self._hopeful and not self._passes(self._pick(trials))
-        if stuck:
-            trials += self._try_leaders(ranking, tried, SECOND_LOOK, SECOND_LOOK // 2)
+        is_stuck = look_harder and not self._passes(self._pick(trials))
+        if is_stuck:
+            trials += self._try_leaders(ranking, tried, SHORTLIST)
         if room > 1:
-            trials += self._try_pairs(stuck, max(trial.merit for trial in trials))
-        best = self._pick(trials)
-        self._hopeful = self._passes(best)
-        return best
+            to_beat = max(trial.merit for trial in trials)
+            pairs = self._pairs.due(self._path.fit, self._is_open, is_stuck, to_beat)
+            passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
+            self._pairs.waiting.update({trial.columns: trial.merit for trial in passed})
+            trials += passed
+        return self._pick(trials)
 
     def _passes(self, trial: Trial) -> bool:
         return trial.p_value <= self._alpha
@@ -156,13 +165,11 @@ class Search:
         evidence = WEAK_GAIN_WEIGHT * self._plan.n_rows * trial.merit
         return evidence + self._screen.relevance[trial.columns[0]]
 
-    def _try_leaders(
-        self, ranking: Ranking, tried: list[int], count: int, from_trend: int
-    ) -> list[Trial]:
-        """Try the next `count` leaders, and add them to `tried`."""
+    def _try_leaders(self, ranking: Ranking, tried: list[int], count: int) -> list[Trial]:
+        """Try the next `count` leaders, half by their trend, and add them to `tried`."""
         first = len(tried)
-        self._fetch([*ranking.by_cells[: first + count], *ranking.by_trend[: first + from_trend]])
-        for order, total in ((ranking.by_trend, from_trend), (ranking.by_cells, count)):
+        self._fetch([*ranking.by_cells[: first + count], *ranking.by_trend[: first + count // 2]])
+        for order, total in ((ranking.by_trend, count // 2), (ranking.by_cells, count)):
             fresh = self._fresh(order, tried)
             while len(tried) < first + total and (column := next(fresh, None)) is not None:
                 tried.append(column)
@@ -174,37 +181,14 @@ class Search:
             if column in tried or not self._is_open[column]:
                 continue
             codes = self._fetch([column])[0].codes
-            known = (*self._fit.columns, *self._fetch(tried))
+            known = (*self._path.fit.columns, *self._fetch(tried))
             if any(np.array_equal(codes, other.codes) for other in known):
                 self._is_open[column] = False
             else:
                 yield column
 
-    def _try_pairs(self, afresh: bool, to_beat: float) -> list[Trial]:
-        """Pairs are screened at the start and when stuck.
-
-        One that passes but is not taken waits until the single columns' gains come down to its own.
-        """
-        if afresh or not self._pairs_screened:
-            pairs = self._pairs.best(self._fit, self._is_open, PAIRS_TRIED)
-            self._pairs_screened = True
-        else:
-            pairs = [pair for pair, merit in self._waiting.items() if 1.5 * merit >= to_beat]
-        self._waiting = {p: merit for p, merit in self._waiting.items() if p not in pairs}
-        pairs = [pair for pair in pairs if self._is_open[list(pair)].all()]
-        passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
-        self._waiting.update({trial.columns: trial.merit for trial in passed})
-        return passed
-
-    def _fetch(self, columns: Sequence[int]) -> list[Column]:
-        missing = np.array(sorted({int(c) for c in columns} - self._fetched.keys()), np.int64)
-        if len(missing):
-            found = self._holder.ask(Block.columns, missing)
-            self._fetched.update(zip(missing.tolist(), found, strict=True))
-        return [self._fetched[column] for column in columns]
-
     def _try(self, subsets: Sequence[tuple[int, ...]], n_candidates: float) -> list[Trial]:
-        before = self._fit
+        before = self._path.fit
         fits = self._threads.map(
             lambda new: self._judge.extend(before, new), [self._fetch(s) for s in subsets]
         )
@@ -214,7 +198,7 @@ class Search:
         ]
 
     def _accept(self, trial: Trial, how: str) -> None:
-        columns, fits = trial.columns, [trial.after]
+        columns, fits, path = trial.columns, [trial.after], self._path
         if len(columns) == 2:
             lead = max(self._try([(c,) for c in columns], 1), key=lambda t: t.merit)
             columns = columns if lead.columns[0] == columns[0] else columns[::-1]
@@ -222,14 +206,15 @@ class Search:
         if not self._passes(trial):
             # The best of M useless columns seems to gain up to about log(M) / n nats.
             n_units = self._plan.n_rows if self._plan.unit is None else self._plan.unit.max() + 1
-            self._optimism += np.log(trial.n_candidates) / n_units
+            self._luck += np.log(trial.n_candidates) / n_units
         for column, fit in zip(columns, fits, strict=True):
             if self._criterion is not None:
-                information = self._criterion(self._chosen, np.array([column]))[0]
+                information = self._criterion(path.columns, np.array([column]))[0]
             else:
-                information = min(fit.information - self._optimism, self._ceiling)
-                information = max(information, self._reached)
-            self._steps.append(Step(column, float(information), trial.p_value, how))
+                information = min(fit.information - self._luck, self._plan.target.ceiling)
+                information = max(information, path.reached)
+            path.steps.append(Step(column, float(information), trial.p_value, how))
             self._is_open[column] = False
-        self._fit = replace(trial.after, columns=(*self._fit.columns, *self._fetch(columns)))
-        self._fetched.clear()
+        chosen = (*path.fit.columns, *self._fetch(columns))
+        self._path = replace(path, fit=replace(trial.after, columns=chosen))
+        self._fetch.known.clear()

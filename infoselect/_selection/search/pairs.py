@@ -18,8 +18,8 @@ from infoselect._threads import Threads, lazy
 PAIR_ROWS, PAIR_COLUMNS = 8192, 4000
 # Of those, this many columns of few values are also screened value by value, at a pass for each.
 SWITCHES = 100
-# The number of pairs that noise sends on to a held-out fit, on average.
-FALSE_LEADS = 0.2
+# The pairs that get a held-out fit at most, and the number that noise sends there on average.
+PAIRS_TRIED, FALSE_LEADS = 2, 0.2
 
 # The p-value of the screen, and the two columns.
 Lead = tuple[float, int, int]
@@ -35,6 +35,23 @@ class PairScreen:
         self._switches = np.sort(best[(n_values > 2) & (n_values <= MOST_LEVELS)][:SWITCHES])
         self._rows = plan.sample[:PAIR_ROWS]
         self.n_pairs = max(1.0, len(best) * (len(best) - 1) / 2)
+        # Pairs that passed but were not taken, with their merit.
+        self.waiting: dict[tuple[int, ...], float] = {}
+        self._was_run = False
+
+    def due(
+        self, fit: Fit, is_open: np.ndarray, afresh: bool, to_beat: float
+    ) -> list[tuple[int, ...]]:
+        """The pairs to try now. They are screened at the start, and `afresh`.
+
+        One that waits is due when the single columns' merit has come down near its own.
+        """
+        if afresh or not self._was_run:
+            pairs, self._was_run = self._screened(fit, is_open, PAIRS_TRIED), True
+        else:
+            pairs = [pair for pair, merit in self.waiting.items() if 1.5 * merit >= to_beat]
+        self.waiting = {pair: merit for pair, merit in self.waiting.items() if pair not in pairs}
+        return [pair for pair in pairs if is_open[list(pair)].all()]
 
     @lazy
     def _halves(self) -> np.ndarray:
@@ -48,7 +65,7 @@ class PairScreen:
         codes = (column.codes[self._rows] for column in columns)
         return [trends.pack_bits(own == np.unique(own)[:, None]) for own in codes]
 
-    def best(self, fit: Fit, is_open: np.ndarray, count: int) -> list[tuple[int, ...]]:
+    def _screened(self, fit: Fit, is_open: np.ndarray, count: int) -> list[tuple[int, ...]]:
         """Up to `count` open pairs that follow the residual more than the best of noise."""
         left, usable = residuals(fit, self._plan)[:, self._rows], is_open[self._columns]
         bar = FALSE_LEADS / self.n_pairs / len(left)

@@ -29,6 +29,8 @@ from infoselect._threads import Threads
 SIZES, PATIENCE = (2, 4, 7, 11, 17, 26, 40, 60, 90, 135, 200), 4
 # Folds are scored until they hold this many telling rows. More steady the curve, in more time.
 SCORED_ROWS = 3000
+# Of a longer table, the curve uses only this many telling rows, which bounds its time and memory.
+MOST_ROWS = 65_536
 # Partitions x rows in each fold, with the same trade.
 ROW_BUDGET, LEAST_TREES, MOST_TREES, LEAF = 48_000, 4, 80, 2
 # The rows that train a partition and the ridge. More would add time, and hardly move the curve.
@@ -67,10 +69,16 @@ class Curve:
         telling = min(len(part.fold) * part.likelihood.richness for part in plan.parts)
         needed = FOLDS if plan.unit is not None else np.ceil(FOLDS * SCORED_ROWS / telling)
         n_folds = int(min(FOLDS, needed))
-        self._is_scored = plan.fold < n_folds
+        is_used = np.arange(plan.n_rows) < (
+            MOST_ROWS / telling * plan.n_rows if plan.unit is None else np.inf
+        )
+        self._is_scored = (plan.fold < n_folds) & is_used
         self._orders = [queue.order(without=fold)[0] for fold in range(n_folds)]
         pairs = zip(plan.parts, fit.parts, strict=True)
-        self._tracers = [Tracer(part, own, n_folds, plan.rng(5)) for part, own in pairs]
+        self._tracers = [
+            Tracer(part, own, n_folds, int(is_used[part.likelihood.rows].sum()), plan.rng(5))
+            for part, own in pairs
+        ]
         self._start = self._losses(0)
 
     def _losses(self, size: int) -> list[np.ndarray]:
@@ -108,15 +116,22 @@ def highest(points: Sequence[Point]) -> Point:
 
 
 class Tracer:
-    """Fits one part of the plan, on different columns in each of the first folds."""
+    """Fits one part of the plan, on different columns in each of the first folds.
 
-    def __init__(self, part: Part, start: PartFit, n_folds: int, rng: np.random.Generator) -> None:
-        self._likelihood, self._start, self._is_scored = part.likelihood, start, part.fold < n_folds
+    Only its first `n_rows` rows are used.
+    """
+
+    def __init__(
+        self, part: Part, start: PartFit, n_folds: int, n_rows: int, rng: np.random.Generator
+    ) -> None:
+        self._likelihood, self._start, self._used = part.likelihood, start, slice(n_rows)
+        self._is_scored = (part.fold < n_folds) & (np.arange(len(part.fold)) < n_rows)
         self._splits, self._folds = [], []
         n_trees = int(np.clip(ROW_BUDGET // len(part.fold), LEAST_TREES, MOST_TREES))
         for f in range(n_folds):
             rows = part.apart_from(f)
-            held = np.flatnonzero(part.fold == f).astype(np.uint32)
+            rows = rows[rows < n_rows]
+            held = np.flatnonzero(part.fold[:n_rows] == f).astype(np.uint32)
             trees = [
                 Split(self._sample(np.roll(rows, t * TREE_ROWS), TREE_ROWS), held, LEAF, int(seed))
                 for t, seed in enumerate(rng.integers(2**62, size=n_trees))
@@ -138,7 +153,7 @@ class Tracer:
         def fit(f: int) -> None:
             (rows, held), columns = self._folds[f], [c.take(law.rows) for c in by_fold[f]]
             if len(columns) and len(rows) and len(held):
-                codes = np.array([column.codes for column in columns])
+                codes = np.array([column.codes[self._used] for column in columns])
                 for at, values in ((0, law.channels), (3, self._start.sheared)):
                     means = cell_means(
                         codes, values, law.weight, self._splits[f][at % 2 :: 2], threads

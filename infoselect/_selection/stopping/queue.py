@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.holders import Block, Column, Facts, Holder, Probe, any_of
+from infoselect._selection.holders import Block, Facts, Fetcher, Holder, Probe, any_of
 from infoselect._selection.plan import Plan
 from infoselect._selection.search import Path, Split, importance
 from infoselect._threads import Threads, lazy
@@ -33,7 +33,7 @@ class Queue:
         self.threads = threads
         self._is_left = facts.is_candidate
         self._is_left[facts.original[[step.column for step in path.steps]]] = False
-        self._fetched: dict[int, Column] = {}
+        self.fetch = Fetcher(holder)
 
     def _evidence(self, probes: Sequence[Probe]) -> np.ndarray:
         return any_of(self.holder.ask(Block.evidence, np.arange(self.holder.n_columns), probes))
@@ -122,10 +122,3 @@ class Queue:
             is_related.any() and reliance > np.quantile(reliance[is_related], 2 / 3)
         )
         return pool[np.lexsort((-reliance, ~is_likely))], int(is_likely.sum())
-
-    def fetch(self, columns: np.ndarray) -> list[Column]:
-        missing = np.array(sorted(set(columns.tolist()) - self._fetched.keys()), np.int64)
-        if len(missing):
-            found = self.holder.ask(Block.columns, missing)
-            self._fetched.update(zip(missing.tolist(), found, strict=True))
-        return [self._fetched[column] for column in columns.tolist()]

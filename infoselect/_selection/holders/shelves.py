@@ -1,0 +1,117 @@
+"""Keeps the blocks, and puts each question to those that hold the columns asked about."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from infoselect._columns import Table
+from infoselect._selection.holders.blocks import Block
+from infoselect._selection.holders.survey import Survey
+from infoselect._selection.holders.thin import ThinBlock, split_thin
+from infoselect._threads import Threads
+
+Made = TypeVar("Made")
+
+# Values in a block: enough to hide the cost of a call, few enough to share out among threads.
+BLOCK_VALUES = 1 << 17
+# Columns in a block at least, so that reading a row-major matrix uses most of each cache line.
+BLOCK_COLUMNS = 4
+# Blocks that a thread takes at once: fewer hand-overs, yet still quick to interrupt.
+BLOCKS_PER_TASK = 8
+
+
+class Holder(Protocol):
+    n_columns: int
+
+    def ask(
+        self, question: Callable[..., np.ndarray], columns: np.ndarray, *args: Any
+    ) -> np.ndarray:
+        """Call a method of `Block` for rising `columns`, and join the answers in that order."""
+
+
+class Catalogue:
+    """Which of some parts holds each column, and where."""
+
+    def __init__(self, parts: Sequence[np.ndarray]) -> None:
+        every = np.concatenate(parts)
+        self._owner, self._place = np.empty((2, len(every)), np.int64)
+        self._owner[every] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self._place[every] = np.concatenate([np.arange(len(part)) for part in parts])
+
+    def ask(
+        self,
+        columns: np.ndarray,
+        put: Callable[[list[tuple[int, np.ndarray]]], Sequence[np.ndarray]],
+    ) -> np.ndarray:
+        """`put` answers a list of (part, positions in it). The answers come back by column."""
+        order = np.argsort(self._owner[columns], kind="stable")
+        owners, places = self._owner[columns[order]], self._place[columns[order]]
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        jobs = list(zip(owners[starts].tolist(), np.split(places, starts[1:]), strict=True))
+        joined = np.concatenate(put(jobs))
+        return joined if (np.diff(order) > 0).all() else joined[np.argsort(order)]
+
+
+def in_blocks(
+    table: Table,
+    survey: Survey,
+    dense: Callable[[Table, Survey], Made],
+    thin: Callable[[Table, Survey], Made],
+    threads: Threads,
+) -> tuple[list[np.ndarray], list[Made]]:
+    """The columns of each block, and what `dense` or `thin` makes of it."""
+    parts, rest = split_thin(table, survey.plan)
+    makers, width = [thin] * len(parts), max(BLOCK_COLUMNS, BLOCK_VALUES // table.n_rows)
+    parts += [rest[start : start + width] for start in range(0, len(rest), width)]
+    makers += [dense] * (len(parts) - len(makers))
+    return parts, threads.map(lambda b: makers[b](table.pick(parts[b]), survey), range(len(parts)))
+
+
+class Shelf:
+    """Blocks in this process's memory, questioned from threads."""
+
+    def __init__(
+        self, parts: Sequence[np.ndarray], blocks: Sequence[Any], threads: Threads
+    ) -> None:
+        self.n_columns = sum(map(len, parts))
+        self._catalogue, self._blocks, self._threads = Catalogue(parts), blocks, threads
+
+    @classmethod
+    def of(cls, table: Table, survey: Survey, threads: Threads) -> "Shelf":
+        return cls(*in_blocks(table, survey, Block, ThinBlock, threads), threads)
+
+    def __sizeof__(self) -> int:
+        return sum(block.__sizeof__() for block in self._blocks)
+
+    def ask(
+        self, question: Callable[..., np.ndarray], columns: np.ndarray, *args: Any
+    ) -> np.ndarray:
+        def answers(batch: list[tuple[int, np.ndarray]]) -> list[np.ndarray]:
+            return [getattr(self._blocks[b], question.__name__)(own, *args) for b, own in batch]
+
+        def put(jobs: list[tuple[int, np.ndarray]]) -> list[np.ndarray]:
+            # As many tasks for each thread, and of even size, so that none waits long for the last.
+            count = self._threads.count
+            n_tasks = min(len(jobs), count * math.ceil(len(jobs) / (count * BLOCKS_PER_TASK)))
+            batches = [
+                [jobs[at] for at in run] for run in np.array_split(range(len(jobs)), n_tasks)
+            ]
+            return [answer for batch in self._threads.map(answers, batches) for answer in batch]
+
+        return self._catalogue.ask(columns, put)
+
+
+class Fetcher:
+    """Columns brought from a holder, each once."""
+
+    def __init__(self, holder: Holder) -> None:
+        self._holder, self.known = holder, dict[int, Any]()
+
+    def __call__(self, columns: Sequence[int] | np.ndarray) -> list[Any]:
+        wanted = [int(column) for column in columns]
+        if missing := sorted(set(wanted) - self.known.keys()):
+            found = self._holder.ask(Block.columns, np.array(missing))
+            self.known.update(zip(missing, found, strict=True))
+        return [self.known[column] for column in wanted]

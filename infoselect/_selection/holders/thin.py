@@ -1,0 +1,113 @@
+"""The same questions as `Block` answers, for sparse columns, at a cost in their stored values.
+
+All of a column's zeros are one tie, and so few values lie to either side that each side is one bin.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse, special
+
+from infoselect._columns import Table
+from infoselect._engine import contrasts, ranks, trends
+from infoselect._engine.fingerprints import stored_hashes
+from infoselect._engine.spacings import Partition
+from infoselect._selection.holders.association import Probe
+from infoselect._selection.holders.blocks import Column, as_records
+from infoselect._selection.holders.survey import TREND_BINS, Survey
+from infoselect._selection.plan import FOLDS, Plan
+
+# Up to this share of stored values, a dense column's bins would be the same three.
+THIN_SHARE = 1 / (2 * TREND_BINS)
+# Columns in a block: enough to hide the cost of a call, few enough to share out among threads.
+THIN_COLUMNS = 5000
+
+
+def split_thin(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray]:
+    """Blocks of the columns that are thin, and the other columns. Units need every row."""
+    if not table.is_vast or plan.unit is not None:
+        return [], np.arange(table.n_columns)
+    matrix = table.source
+    is_thin = (np.diff(matrix.indptr) < THIN_SHARE * table.n_rows) & ~table.is_label
+    odd = np.flatnonzero(~np.isfinite(matrix.data))
+    is_thin[np.searchsorted(matrix.indptr, odd, "right") - 1] = False
+    thin = np.flatnonzero(is_thin)
+    blocks = np.array_split(thin, -(-len(thin) // THIN_COLUMNS)) if len(thin) else []
+    return blocks, np.flatnonzero(~is_thin)
+
+
+class ThinBlock:
+    def __init__(self, table: Table, survey: Survey) -> None:
+        stored, self._survey, self._plan = table.stored(), survey, survey.plan
+        rows = survey.plan.shuffle.place[stored.indices].astype(np.int64)
+        self._table = replace(table, source=stored, rows=None)
+        self._starts, self._values = stored.indptr.astype(np.int64), stored.data.astype(float)
+        self._rows, self._n = rows, table.n_rows
+
+    def _contrasts(self, which: np.ndarray, probe: Probe, n_folds: int) -> np.ndarray:
+        own = (probe.terms, probe.fold, probe.variance, probe.skew)
+        terms, fold, variance, skew = (np.require(a, None, ["C", "W"]) for a in own)
+        stored = (self._starts, self._rows, self._values, which)
+        return contrasts.thin_contrasts(*stored, terms, fold, n_folds, variance, skew)
+
+    def weigh(self, n_folds: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `Survey.weigh`. No column tells more than the entropy of its three bins."""
+        which, nats, evidence = np.arange(len(self._starts) - 1), [], []
+        most = special.entr(np.diff(self.bin_edges(which)) / self._n).sum(axis=1)
+        for scale in self._survey.scales:
+            found = self._contrasts(which, scale.probe, n_folds)
+            sizes = (
+                found if scale.probe.is_plain else self._contrasts(which, scale.probe.plain(), 0)
+            )
+            nats.append(scale.smooth_nats(sizes[:, 0]).clip(0, np.minimum(most, scale.entropy)))
+            evidence.append(scale.probe.evidence(found) if n_folds else found[..., 0])
+        return np.column_stack(nats), np.stack(evidence, axis=1)
+
+    def facts(self, which: np.ndarray) -> np.ndarray:
+        nats, evidence = self.weigh(FOLDS)
+        fingerprint, n_values = stored_hashes(self._starts, self._rows, self._values)
+        inertia = np.zeros(len(nats))
+        return as_records(n_values > 1, n_values, fingerprint, inertia, nats, evidence)[which]
+
+    def evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray:
+        return np.stack([p.evidence(self._contrasts(which, p, FOLDS)) for p in probes], axis=1)
+
+    def information(self, which: np.ndarray, partitions: Sequence[Partition]) -> np.ndarray:
+        number = np.full(self._n, -1)
+        number[self._plan.sample[: len(partitions[0].group)]] = np.arange(len(partitions[0].group))
+        stored = (self._starts, number[self._rows], which)
+        return np.column_stack(
+            [contrasts.thin_information(*stored, p.group, p.cell_of) for p in partitions]
+        )
+
+    def bin_edges(self, which: np.ndarray) -> np.ndarray:
+        below = np.diff(np.append(0, np.cumsum(self._values < 0))[self._starts])
+        above = np.diff(self._starts) - below
+        edges = np.full((len(which), TREND_BINS + 1), self._n)
+        edges[:, 0], edges[:, 1], edges[:, 2] = 0, below[which], self._n - above[which]
+        return edges
+
+    def binned_sums(self, which: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(which), len(residuals), TREND_BINS))
+        for own, residual in zip(sums.swapaxes(0, 1), residuals, strict=True):
+            values = residual[self._rows].astype(np.int64)
+            for at, side in ((0, self._values < 0), (2, self._values > 0)):
+                own[:, at] = np.diff(np.append(0, np.cumsum(values * side))[self._starts])[which]
+            own[:, 1] = residual.sum(dtype=np.int64) - own[:, 0] - own[:, 2]
+        return sums
+
+    def halves(self, which: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        shape = (len(self._starts) - 1, self._n)
+        is_stored = sparse.csr_array((self._values != 0, self._rows, self._starts), shape)
+        return trends.pack_bits(is_stored[which][:, rows].toarray())
+
+    def sample_codes(self, which: np.ndarray) -> np.ndarray:
+        return np.array([self.columns(j)[0].codes[self._plan.sample] for j in which[:, None]])
+
+    def columns(self, which: np.ndarray) -> np.ndarray:
+        found = np.empty(len(which), object)
+        for at, j in enumerate(which.tolist()):
+            order = ranks.sort_columns(self._table.part(j, j + 1).values(), self._plan.shuffle)[0]
+            found[at] = Column(ranks.rank_codes(order), False)
+        return found
