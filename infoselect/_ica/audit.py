@@ -12,7 +12,12 @@ from infoselect._ica import dependence, starts
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
 from infoselect._ica.subspace import Cleaned, Subspace, as_unmixing
+from infoselect._ica.wording import ROWS_PER_WEIGHT
 from infoselect._words import setting
+
+# ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
+# a little, at several copies of the recording in memory.
+FIT_ROWS = 100_000
 
 
 def n_stages(n_starts: int) -> int:
@@ -47,10 +52,15 @@ def audit(
             )
     space = Subspace.of(data, retained)
 
-    runs, halves = starts.run_starts(space.white(centred), ica, n_starts, run, tick)
+    most = max(FIT_ROWS, ROWS_PER_WEIGHT * len(retained) ** 2)
+    runs, halves = starts.run_starts(
+        space.white(dependence.thinned(centred, most)), ica, n_starts, run, tick
+    )
     converged: bool | None
     if supplied is None:
-        best = runs.pop(_cheapest(runs, space.white(data.dithered()), run))
+        best = runs.pop(
+            _cheapest(runs, space.white(dependence.thinned(data.dithered(), most)), run)
+        )
         rotation, converged = _in_order(best.rotation, space, data), best.converged
         unmixing = rotation @ space.whitener
     else:

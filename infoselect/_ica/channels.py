@@ -22,6 +22,11 @@ def steady(values: np.ndarray) -> np.ndarray:
     return values
 
 
+def spreads(centred: np.ndarray) -> np.ndarray:
+    """Standard deviations, without a copy of the recording."""
+    return np.array([channel.std(ddof=1) for channel in centred])
+
+
 def whitening(
     values: np.ndarray, steps: np.ndarray | None = None, units: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -31,8 +36,8 @@ def whitening(
     direction with less than twice the variance of rounding to `steps` holds nothing else.
     """
     centred = values - values.mean(axis=1, keepdims=True)
-    size = np.abs(values).max(axis=1)
-    scale = np.where(np.ptp(values, axis=1) > 1e-13 * size, centred.std(axis=1, ddof=1), np.inf)
+    size = np.maximum(values.max(axis=1), -values.min(axis=1))
+    scale = np.where(np.ptp(values, axis=1) > 1e-13 * size, spreads(centred), np.inf)
     centred /= scale[:, None]
     variances, axes = np.linalg.eigh(centred @ centred.T / (values.shape[1] - 1))
     floor = RANK_TOLERANCE * variances[-1]
@@ -65,13 +70,15 @@ def glitch_rows(values: np.ndarray) -> np.ndarray:
     most = int(GLITCH_SHARE * n)
     if not most:
         return np.arange(0)
-    centred = values - np.median(values, axis=1, keepdims=True)
-    scale = np.quantile(np.abs(centred), 0.9, axis=1, keepdims=True)
-    extremes = (np.abs(centred) / np.where(scale > 0, scale, np.inf)).max(axis=0)
+    middle, extremes = np.array([np.median(channel) for channel in values]), np.zeros(n)
+    for channel, own in zip(values, middle, strict=True):
+        size = np.abs(channel - own)
+        np.maximum(extremes, size / (np.quantile(size, 0.9) or np.inf), out=extremes)
     whitener = whitening(values[:, np.sort(np.argsort(extremes, kind="stable")[:-most])])[0]
     if not len(whitener):
         return np.arange(0)
-    distance = np.linalg.norm(whitener @ centred, axis=0)
+    white = whitener @ (values - middle[:, None])
+    distance = np.sqrt(np.einsum("ij,ij->j", white, white))
     outermost = np.argsort(distance, kind="stable")[-most - 1 :]
     sizes = distance[outermost]
     jumps = np.flatnonzero((sizes[1:] > GLITCH_JUMP * sizes[:-1]) & (sizes[1:] > GLITCH_DISTANCE))

@@ -85,7 +85,7 @@ class Subspace:
         """The same subspace gives the same result, whichever rows `retained` span it with."""
         centred, k = data.centred, len(retained)
         signals = retained @ centred
-        spread = np.maximum(signals.std(axis=1, keepdims=True), 1e-300)
+        spread = np.maximum(channels.spreads(signals), 1e-300)[:, None]
         signals /= spread
         inner = channels.whitening(signals)[0]
         if len(inner) < k or (k > data.rank and not data.steps.any()):
