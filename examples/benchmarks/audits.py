@@ -10,8 +10,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
-from infoselect import audit_ica, read_table
+from infoselect import audit_ica, estimators, read_table
 
+# The pairs do not depend on the method of the totals, so their many runs take the quickest.
+QUICK = estimators.Grid(1)
 FIGURES = ("removed_share", "tc_raw", "tc_after", "tc_chance", "mir")
 
 
@@ -36,7 +38,9 @@ def mixed(sources):
 def has_mixed_pair(make, seed, is_fitted):
     sources = make(np.random.default_rng(seed))
     options = {"n_starts": 1} if is_fitted else {"unmixing": np.eye(6), "n_starts": 0}
-    report = audit_ica(mixed(sources) if is_fitted else sources, progress=False, **options)
+    report = audit_ica(
+        mixed(sources) if is_fitted else sources, progress=False, method=QUICK, **options
+    )
     return bool(report.mixed_pairs), bool(report.dependent_pairs)
 
 
@@ -48,7 +52,7 @@ def span(values, digits=2):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, metavar="FOLDER")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--runs", type=int, default=100, help="for the shares of mixed pairs")
     arguments = parser.parse_args()
     eeg = read_table(arguments.data / "eeg_eye_state.arff").drop("eyeDetection")

@@ -37,7 +37,7 @@ def run(measure, name, rows, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--runs", type=int, default=5)
     seeds = range(parser.parse_args().runs)
     print("| measure | rows | settled | covers, if settled | covers, if not | width |")
     print("|" + " --- |" * 6)

@@ -1,6 +1,6 @@
 """Time and memory at the usual size, and at ten times the rows or the columns.
 
-    python scale.py [JOB ...]
+    python scale.py [JOB ... | threads]
 
 Each figure comes from a fresh process on two threads. Memory is the peak resident size during the
 call, less the size before it, so it needs Linux.
@@ -9,7 +9,6 @@ call, less the size before it, so it needs Linux.
 import re
 import signal
 import sys
-import tempfile
 import threading
 import time
 import warnings
@@ -29,7 +28,7 @@ def select(X, y, n_jobs=2):
 
 JOBS = {
     "select": select,
-    "select, one thread": lambda X, y: select(X, y, n_jobs=1),
+    "best": lambda X, y: infoselect.PSSSelector("best", n_jobs=2).fit(X, y),
     "scores": lambda X, y: infoselect.mutual_info_scores(X, y, n_jobs=2),
     "entropy": lambda X, y: infoselect.entropy(X, n_jobs=2),
     "mi": lambda X, y: infoselect.mutual_information(X, y, n_jobs=2),
@@ -39,37 +38,30 @@ SIZES = [
     ("select", 100_000, 100, "float64"),
     ("select", 1_000_000, 100, "float64"),
     ("select", 1_000_000, 100, "float32"),
-    ("select", 1_000_000, 100, "mapped"),
+    ("best", 1_000_000, 100, "float64"),
     ("select", 100_000, 1000, "float64"),
-    ("select", 200, 10_000, "float64"),
     ("select", 200, 100_000, "float64"),
-    ("select", 10_000, 20_000, "sparse"),
-    ("select", 100_000, 200, "float64"),
-    ("select, one thread", 100_000, 200, "float64"),
+    *((job, n, 200_000, "sparse") for job in ("select", "scores") for n in (20_000, 200_000)),
     ("scores", 1_000_000, 100, "float64"),
     *(
         (job, rows, columns, "mixed")
         for job in ("entropy", "mi")
         for rows, columns in [(50_000, 10), (500_000, 10), (50_000, 100)]
     ),
-    *(("audit", *size, "mixed") for size in [(10_000, 6), (100_000, 6), (10_000, 60)]),
+    *(("audit", *size, "mixed") for size in [(10_000, 6), (300_000, 64)]),
 ]
 
 
-def table(rows, columns, kind, folder):
-    """Twelve columns matter. "mixed" is a mixture of Laplace sources; "sparse" is 1% full."""
+def table(rows, columns, kind):
+    """Twelve columns matter. "mixed" mixes Laplace sources; "sparse" has 40 values a row."""
     rng = np.random.default_rng(0)
     if kind == "mixed":
         X = rng.laplace(size=(rows, columns)) @ rng.normal(size=(columns, columns))
     elif kind == "sparse":
-        X = sparse.random_array((rows, columns), density=0.01, format="csr", rng=rng)
+        X = sparse.random_array((rows, columns), density=40 / columns, format="csr", rng=rng)
     else:
         X = rng.standard_normal((rows, columns), np.float32 if kind == "float32" else np.float64)
     y = X[:, :12].sum(axis=1) + rng.normal(size=rows) * (0.1 if kind == "sparse" else 1) > 0
-    if kind == "mapped":
-        np.save(path := Path(folder) / f"{rows}.npy", X)
-        X = np.load(path, mmap_mode="r")
-        X.sum()  # The file's own pages are then resident before the call.
     return X, y
 
 
@@ -79,13 +71,14 @@ def resident(field):
 
 def measure(job, rows, columns, kind):
     warnings.simplefilter("ignore")
-    with tempfile.TemporaryDirectory() as folder:
-        JOBS[job](*table(17_000, min(columns, 12), kind, folder))
-        X, y = table(rows, columns, kind, folder)
-        Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-        before, start = resident("VmRSS"), time.perf_counter()
-        JOBS[job](X, y)
-        seconds, extra = time.perf_counter() - start, resident("VmHWM") - before
+    JOBS[job](
+        *(table(2000, columns, kind) if kind == "sparse" else table(17_000, min(columns, 12), kind))
+    )
+    X, y = table(rows, columns, kind)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+    before, start = resident("VmRSS"), time.perf_counter()
+    JOBS[job](X, y)
+    seconds, extra = time.perf_counter() - start, resident("VmHWM") - before
     size = X.data.nbytes + X.indices.nbytes if kind == "sparse" else X.nbytes
     return (
         f"| {job} | {rows:,} x {columns:,} {kind} | {seconds:.2f} | {size / 1e6:.0f}"
@@ -94,7 +87,7 @@ def measure(job, rows, columns, kind):
 
 
 def interrupt():
-    X, y = table(1_000_000, 100, "float64", None)
+    X, y = table(1_000_000, 100, "float64")
     select(X[:17_000], y[:17_000])
     waits = []
     for delay in (0.5, 1.5, 2.5, 3.5):
@@ -107,6 +100,18 @@ def interrupt():
     return f"\nCtrl-C stopped a fit of 1,000,000 x 100 within {max(waits):.2f} s."
 
 
+def two_threads():
+    """Single runs are too noisy, so fits on one thread and on two alternate."""
+    X, y = table(100_000, 200, "float64")
+    times = np.empty((11, 2))
+    for at in np.ndindex(times.shape):
+        start = time.perf_counter()
+        select(X, y, n_jobs=1 + at[1])
+        times[at] = time.perf_counter() - start
+    ratio = np.median(times[1:, 0] / times[1:, 1])
+    return f"Two threads are {ratio:.2f} times as fast as one, by the median of 10 pairs."
+
+
 if __name__ == "__main__":
     wanted = tuple(sys.argv[1:] or [""])
     print("| job | table | seconds | input, MB | extra, MB |\n| --- | --- | --- | --- | --- |")
@@ -116,3 +121,5 @@ if __name__ == "__main__":
                 print(pool.submit(measure, *size).result(), flush=True)
         if "select".startswith(wanted):
             print(pool.submit(interrupt).result())
+        if "threads".startswith(wanted):
+            print(pool.submit(two_threads).result())

@@ -23,7 +23,7 @@ from infoselect.estimators import Adaptive
 HALVINGS, QUARTERINGS = 10, 3
 # An estimate has settled if doubling the rows moves it by less than this many standard errors. A
 # higher mark calls more estimates settled, and more of their intervals then miss.
-STILL = 0.8
+STILL = 0.7
 # The interval reaches on by this many such moves, as the rest of the way is about that long.
 REACH = 1.5
 

@@ -4,8 +4,8 @@ Each candidate below is a lower bound, up to noise, so the largest is taken:
 
 - cells of the other columns, grown on one half of the rows and measured on the other;
 - a linear fit taken out first, and cells for what is left;
-- a smooth fit taken out first, tried only if those cells found something;
-- the same with a fit whose slopes twist with the other columns.
+- a smooth fit taken out first, tried only if those cells found something.
+  It builds on a fit whose slopes twist with the other columns, if that beats the linear one.
 """
 
 from collections.abc import Sequence
@@ -194,26 +194,26 @@ def _number_information(target: Ranked, others: Others) -> float:
         bounds.append(plain)
         if left == np.inf:
             left, uses = plain, plain_uses
+    base, optimism = linear, 0.0
+    if shear is not None and can_shear and len(others.scores) > 1 and left >= WORTH_TWISTING:
+        by_cells = uses[: len(others.scores)] / (uses.max() + 1e-9)
+        strength = shear.strength / shear.strength.max() + by_cells
+        if twist := twisted_fit(
+            others.scores, strength, target.scores, np.random.default_rng([seed, 5])
+        ):
+            gain, twist_left, twist_uses = _sheared_information(scores, *twist, others, seed)
+            if gain + twist_left > max(bounds):
+                (base, optimism), left, uses = twist, twist_left, twist_uses
+                bounds.append(gain + left)
     if left >= WORTH_SMOOTHING and n >= 100 and (can_shear or len(others.scores) > 1):
-        fitted = _smooth_fit(others, linear, target.scores, uses, seed)
-        before = target.scores if linear is None else target.scores - linear
+        fitted = _smooth_fit(others, base, target.scores, uses, seed)
+        before = target.scores if base is None else target.scores - base
         if (target.scores - fitted).var() < 0.99 * before.var():
             if can_shear:
-                bounds.append(sum(_sheared_information(scores, fitted, 0.0, others, seed)[:2]))
+                bounds.append(sum(_sheared_information(scores, fitted, optimism, others, seed)[:2]))
             else:
                 codes = np.vstack([others.codes, _index_codes(fitted)])
                 bounds.append(_cell_information(target.rows, target.codes, codes, seed)[0])
-    if shear is not None and can_shear and len(others.scores) > 1 and left >= WORTH_TWISTING:
-        strength = shear.strength / shear.strength.max() + uses[: len(others.scores)] / (
-            uses.max() + 1e-9
-        )
-        rng = np.random.default_rng([seed, 5])
-        if twist := twisted_fit(others.scores, strength, target.scores, rng):
-            gain, left, uses = _sheared_information(scores, *twist, others, seed)
-            bounds.append(gain + left)
-            if left >= WORTH_SMOOTHING:
-                fitted = _smooth_fit(others, twist[0], target.scores, uses, seed)
-                bounds.append(sum(_sheared_information(scores, fitted, twist[1], others, seed)[:2]))
     return min(max(bounds), ceiling(target))
 
 

@@ -11,7 +11,7 @@ from infoselect.estimators._adaptive.shears import FIT_LEVEL
 # Columns whose slopes change, indexes that they follow, Gauss-Newton steps for each index, and the
 # polynomials' degree and rows. More of any follows wilder twists, in more time.
 MOVERS, TWISTS, STEPS = 4, 3, 3
-DEGREE, LEARN_ROWS = 3, 20_000
+DEGREE, LEARN_ROWS = 3, 10_000
 
 
 def twisted_fit(
