@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import polars as pl
-from sklearn.datasets import load_svmlight_file
 
 from infoselect._io.delimited import MOST_COLUMNS
 from infoselect._io.options import Options
@@ -25,6 +24,8 @@ def is_libsvm(text: str) -> bool:
 
 
 def read_libsvm(text: str, options: Options) -> pl.DataFrame:
+    from sklearn.datasets import load_svmlight_file  # Slow to import, and seldom needed.
+
     try:
         X, y, query = load_svmlight_file(io.BytesIO(text.encode()), zero_based=True, query_id=True)
     except (ValueError, OverflowError) as error:

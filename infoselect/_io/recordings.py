@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import signal
-from scipy.io import wavfile
 
 MNE_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz")
 
@@ -28,6 +26,9 @@ def read_recording(name: str, high_pass: float | None) -> Any:
     path = Path(name).expanduser()
     path.open("rb").close()
     if path.suffix.lower() == ".wav":
+        from scipy import signal  # Slow to import, and seldom needed.
+        from scipy.io import wavfile
+
         rate, values = _parsed(wavfile.read, path)
         values = values.reshape(len(values), -1).astype(float)
         if high_pass is not None:
