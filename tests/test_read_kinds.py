@@ -48,7 +48,7 @@ def test_marks_of_a_comment_can_be_names_or_data():
     assert read("colour,n\n#ff0000,1\n#00ff00,2\nred,3\n").height == 3
 
 
-@pytest.mark.parametrize("units", [",kg,m\n", "s,kg,m\n", "-,-,-\n", "[s],[kg],-\nmean,max,min\n"])
+@pytest.mark.parametrize("units", [",kg,m\n", "s,kg,m\n", ",-,-\n", "[s],[kg],-\nmean,max,min\n"])
 def test_units_under_the_names_are_skipped_and_reported(units):
     with pytest.warns(UserWarning, match="Line 2.*units"):
         assert_frame_equal(read("a,b,y\n" + units + COMMAS), TABLE)
