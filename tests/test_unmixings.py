@@ -72,6 +72,18 @@ def test_sources_that_grow_loud_together_are_dependent_but_not_mixed(rng, source
     assert judge(X, PCA().fit(X)).verdict.startswith("Poorly unmixed")
 
 
+def test_a_ring_is_dependent_but_not_mixed():
+    n_mixed = 0
+    for rng in map(np.random.default_rng, range(12)):
+        angle = rng.uniform(0, 2 * np.pi, 3000)
+        report = judge(
+            np.c_[np.cos(angle), np.sin(angle)] + 0.1 * rng.normal(size=(3000, 2)), np.eye(2)
+        )
+        assert report.dependent_pairs == ((0, 1),)
+        n_mixed += len(report.mixed_pairs)
+    assert n_mixed <= 1
+
+
 def test_no_starts_fit_nothing(X, monkeypatch):
     monkeypatch.setattr(FastICA, "fit", pytest.fail)
     table = judge(X, np.eye(5)).components()

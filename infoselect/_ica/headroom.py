@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from infoselect._engine.turns import turn_gains
+from infoselect._engine.turns import KNOTS, turn_gains
 from infoselect._ica import chance, channels
 from infoselect._threads import Threads
 
@@ -21,6 +21,9 @@ CHANCE_PAIRS, MOST_REPEATS = 800, 20
 # A mixed pair gains more than any shifted pair, by this share over the root of the repeats, and by
 # these nats besides. Lower margins find smaller angles, and more pairs that are not mixed.
 MARGIN, LEAST_GAIN = 0.6, 5e-4
+# It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
+# pair that is round, such as a ring, for which every turn is as good as any.
+ERRORS = 2.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def headroom(sources: np.ndarray, white: np.ndarray, threads: Threads) -> Headro
     nats, at_first = max(0.0, total - floor), np.mean(by_turn) - floor
     bars = np.max([gains for gains, _ in by_chance], axis=(0, 2)) * (1 + MARGIN / np.sqrt(repeats))
     mixed = np.flatnonzero((both > bars[:, None] + LEAST_GAIN + 2 / n).any(axis=0))
+    errors = threads.map(lambda p: _noise(sources[[first[p], second[p]]]), mixed)
+    mixed = mixed[both[0, mixed] > ERRORS * np.array(errors)]
     mixed = mixed[np.argsort(-(own := both[0])[mixed], kind="stable")]
     # Where most pairs are at their best, their want of chance gains must not hide the mixed ones.
     nats = max(nats, float(own[mixed].max(initial=0)))
@@ -70,6 +75,26 @@ def _gains(signals: np.ndarray, threads: Threads) -> tuple[np.ndarray, float]:
     gains = np.concatenate(threads.map(lambda pairs: turn_gains(single, pairs, ANGLES), tasks))
     overlap = (np.linalg.slogdet(correlation)[1] - np.log1p(-(r**2)).sum()) / 2
     return np.array([gains, gains + np.log1p(-(r**2)) / 2]), float(gains.sum() - overlap)
+
+
+def _noise(pair: np.ndarray) -> float:
+    """The standard error of the gain from a pair's best turn, if its rows were independent."""
+    pair = stats.zscore(pair, axis=1)
+    single, where = np.ascontiguousarray(pair, np.float32), np.array([[0.0, 1.0, 0.0]])
+    angle = max(ANGLES, key=lambda one: turn_gains(single, where, np.array([one]))[0])
+    if not turn_gains(single, where, np.array([angle]))[0]:
+        return 0.0  # No turn helps, so the gain is that of removing their correlation.
+    turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ pair
+    change = sum(map(_log_density, pair)) - sum(map(_log_density, stats.zscore(turned, axis=1)))
+    return float(np.std(change) / np.sqrt(pair.shape[1]))
+
+
+def _log_density(signal: np.ndarray) -> np.ndarray:
+    """Up to a constant, from a broken line through a histogram of v / (2 + |v|)."""
+    squeezed = signal / (2 + np.abs(signal))
+    counts, edges = np.histogram(squeezed, KNOTS // 2, (-1, 1))
+    heights = np.interp(squeezed, (edges[1:] + edges[:-1]) / 2, counts)
+    return np.log(heights) - 2 * np.log(2 + np.abs(signal))
 
 
 def _as_white_as(sources: np.ndarray, shifted: np.ndarray) -> np.ndarray:

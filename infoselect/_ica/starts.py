@@ -32,6 +32,8 @@ def entropy_sum(signals: np.ndarray, run: Run) -> float:
 
 
 def has_converged(fitted: Any) -> bool | None:
+    if is_mne(fitted) and fitted.method == "infomax":
+        return None  # It reports its limit as the steps taken, also when it has converged.
     used, allowed = getattr(fitted, "n_iter_", None), getattr(fitted, "max_iter", None)
     return None if used is None or allowed is None else bool(used < allowed)
 

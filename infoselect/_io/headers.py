@@ -135,7 +135,9 @@ def n_further_rows(body: list[Row], options: Options) -> int:
         columns, valued = _columns(body[at + 1 :], options)
         names_the_index = count > 0 and not any(row[1:]) and not is_value(row[0])
         has_words = any(row[j] not in gaps for j in valued)
-        has_words |= all(re.fullmatch("[-=_]+", cell or "-") for cell in row)  # No units, or a rule.
+        has_words |= all(
+            re.fullmatch("[-=_]+", cell or "-") for cell in row
+        )  # No units, or a rule.
         recurs = any(cell in own for cell, own in zip(row, columns, strict=True))
         if recurs or any(is_value(row[j]) for j in valued) or not (has_words or names_the_index):
             break
