@@ -98,7 +98,7 @@ class PartJudge:
             additive = additive.extend(Basis.of(column, len(additive.bases)))
         index = additive.predict()
         guess = law.link(index)
-        if law.link_bends:
+        if law.link_bends:  # Without this, weak columns go unfound among rare positives.
             straight = law.link(additive.predict(straight=True))
             guess = min(guess, straight, key=lambda one: law.average(law.loss(one)))
         sheared = law.residual(guess)

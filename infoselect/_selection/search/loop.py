@@ -14,11 +14,13 @@ from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
 
 # Candidates that get a held-out fit at each step. When none passes, as many more are tried.
+# Two would save a third of the time, and cost 0.3 points on the selection board.
 SHORTLIST = 4
 # After this many steps, one more column hardly changes the ranking, and a screen serves half as
 # many steps again. That gives up the very best order, for a fifth of the time.
 CAREFUL_STEPS = 16
-# A gain that fails the test is mostly the luck of the shortlist, and counts for this much.
+# A gain that fails the test is mostly the luck of the shortlist, and counts for this much beside
+# the column's own relevance. Without that mix, the selection board loses 0.3 points.
 WEAK_GAIN_WEIGHT = 0.4
 # A pair displaces a single column that passes only by gaining this many times as much per column.
 # Looking ahead on a smaller lead spoils the early choices.

@@ -77,9 +77,9 @@ class ProvenSet(Goal):
             size, reason = 0, f"{self._refusal(queue)} Nor did a set of them (p = {p_value:.2g})."
         else:
             likely = _last(points, max(queue.whole[1], points[1].size))
-            size = _clearly_past(likely, points, 2 * AS_WELL).size
+            size = _clearly_past(likely, points).size
             if size == likely.size:
-                size = _first_as_good(points[1 : points.index(likely) + 1], AS_WELL).size
+                size = _first_as_good(points[1 : points.index(likely) + 1]).size
             reason = (
                 f"No further column or pair passed the test at alpha = {self.alpha:g}, but a set of"
                 f" {size} did (p = {p_value:.2g})."
@@ -103,9 +103,9 @@ class Best(Goal):
         n_likely = queue.whole[1]
         points = Curve(queue).trace()
         likely, usual = _last(points, n_likely), _last(points, min(n_likely, MOST_UNEARNED))
-        chosen = _clearly_past(likely, points, AS_WELL)
+        chosen = _clearly_past(likely, points)
         if chosen is likely:
-            chosen = _clearly_past(usual, points[: points.index(likely) + 1], AS_WELL)
+            chosen = _clearly_past(usual, points[: points.index(likely) + 1])
         if chosen is usual and len(usual.gains) >= SURE_UNITS:
             chosen = _last_worthwhile(points[: points.index(usual) + 1])
         reason = (
@@ -119,17 +119,17 @@ def _last(points: Sequence[Point], size: int) -> Point:
     return [point for point in points if point.size <= size][-1]
 
 
-def _first_as_good(points: Sequence[Point], errors: float) -> Point:
+def _first_as_good(points: Sequence[Point]) -> Point:
     top = highest(points)
-    return next(point for point in points if top.gain - point.gain <= errors * top.doubt(point))
+    return next(point for point in points if top.gain - point.gain <= AS_WELL * top.doubt(point))
 
 
-def _clearly_past(start: Point, points: Sequence[Point], errors: float) -> Point:
+def _clearly_past(start: Point, points: Sequence[Point]) -> Point:
     """`start`, unless a larger size clearly beats it and size 0: then the first with that lead."""
     later = points[points.index(start) + 1 :]
     top = highest(later or [start])
     if all(top.gain - one.gain > CLEAR * top.doubt(one) for one in (start, points[0])):
-        return next(p for p in later if top.gain - p.gain <= errors * top.doubt(start))
+        return next(p for p in later if top.gain - p.gain <= top.doubt(start))
     return start
 
 

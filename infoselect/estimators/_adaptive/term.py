@@ -131,7 +131,7 @@ def _cell_information(
 def _with_indexes(
     others: Others, residual: np.ndarray, fitted: np.ndarray | None, is_flag: bool = False
 ) -> np.ndarray:
-    """The codes, plus a fit's own values and a fitted spread of its residual."""
+    """The codes, plus a fit's own values and a fitted spread, which finds shared scales."""
     if len(others.scores) < 2:
         return others.codes
     indexes = [] if fitted is None else [fitted]

@@ -1,0 +1,7 @@
+"""Pictures of results. They need matplotlib, the `plot` extra."""
+
+from infoselect.plot._ica import ica_comparison, ica_report
+from infoselect.plot._measures import cv_curve, density, matrix
+from infoselect.plot._selection import selection_path
+
+__all__ = ["cv_curve", "density", "ica_comparison", "ica_report", "matrix", "selection_path"]
