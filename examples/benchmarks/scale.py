@@ -90,6 +90,7 @@ def interrupt():
     X, y = table(1_000_000, 100, "float64")
     select(X[:17_000], y[:17_000])
     waits = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     for delay in (0.5, 1.5, 2.5, 3.5):
         main, start = threading.main_thread().ident, time.perf_counter()
         threading.Timer(delay, signal.pthread_kill, (main, signal.SIGINT)).start()
