@@ -11,6 +11,7 @@ import pytest
 
 from infoselect import ICAAuditor, PSSSelector, entropy, mutual_info_scores
 from infoselect._cli import main
+from infoselect._columns import label_codes
 
 pa, dd = pytest.importorskip("pyarrow"), pytest.importorskip("dask.dataframe")
 dask = pytest.importorskip("dask")
@@ -118,6 +119,11 @@ def test_dask_rows_come_from_one_evaluation(rng, move):
         X, y, w = moved[[*"abc"]], moved.y, moved.w
     expected = mutual_info_scores(frame[[*"abc"]], frame.a + frame.b, sample_weight=frame.c > 0)
     assert mutual_info_scores(X, y, sample_weight=w) == pytest.approx(expected, abs=0.03)
+
+
+def test_whole_numbers_get_the_same_codes_as_floats(rng):
+    values = 3 * rng.integers(9, size=60)
+    assert np.array_equal(label_codes(values), label_codes(values.astype(float)))
 
 
 def test_a_dask_table_is_refused_by_the_measures():

@@ -153,9 +153,15 @@ def column_positions(
 
 def label_codes(values: np.ndarray) -> np.ndarray:
     """Codes by falling frequency, then by first appearance. NaN is one more value."""
-    _, first, inverse, counts = np.unique(
-        values, return_index=True, return_inverse=True, return_counts=True
-    )
+    n = len(values)
+    if values.dtype == np.int64 and n and values.min() >= 0 and values.max() < n:
+        inverse, counts = values, np.bincount(values)  # Small whole numbers need no sorting.
+        first = np.full(len(counts), n)
+        np.minimum.at(first, values, np.arange(n))
+    else:
+        _, first, inverse, counts = np.unique(
+            values, return_index=True, return_inverse=True, return_counts=True
+        )
     code = np.empty(len(counts), np.int64)
     code[np.lexsort((first, -counts))] = np.arange(len(counts))
     return code[inverse]
