@@ -32,6 +32,11 @@ def in_shell() -> Iterator[None]:
         _in_shell = before
 
 
+def printable(text: str) -> str:
+    """A name from a file must not be able to move the cursor or recolour the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def either(python: str, shell: str) -> str:
     return shell if _in_shell else python
 

@@ -8,14 +8,13 @@ import warnings
 from collections.abc import Sequence
 
 from infoselect._cli.arguments import parser
-from infoselect._words import in_shell
+from infoselect._words import in_shell, printable
 
 __all__ = ["main"]
 
 
 def say(kind: str, message: object) -> None:
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
-    print(f"infoselect: {kind}: {text}", file=sys.stderr)
+    print(f"infoselect: {kind}: {printable(str(message))}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,17 +11,13 @@ import polars as pl
 from infoselect import PSSSelector
 from infoselect._io import as_csv
 from infoselect._measures import Interval
+from infoselect._words import printable
 
 # Characters for the names of interchangeable columns, so that a line fits a terminal of 100.
 TWINS_WIDTH, LINE_WIDTH = 26, 100
 # A set with more columns than this is printed as a paragraph of names.
 MOST_LISTED = 12
 MOST_PAIRS = 25
-
-
-def printable(text: str) -> str:
-    """A name from a file must not be able to move the cursor or recolour the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> str:

@@ -67,7 +67,8 @@ def audit(
         rotation, converged = space.rotation(retained, centred), starts.has_converged(supplied)
         unmixing = retained
     figures = dependence.figures(data, space, rotation, estimator, run, tick)
-    power = np.square(_patterns(rotation, space, data)).sum(axis=1)
+    patterns = _patterns(rotation, space, data)
+    power = np.square(patterns).sum(axis=1)
     return ICAReport(
         **figures,
         stability=starts.stability(rotation, runs),
@@ -82,7 +83,7 @@ def audit(
         outlier_rows=data.outliers,
         converged=converged,
         unmixing=unmixing,
-        mixing=(_patterns(rotation, space, data) * data.units).T
+        mixing=(patterns * data.units).T
         / np.array([(row @ centred).std(ddof=1) for row in unmixing]),
         mean=data.mean,
         sources=(recording.values.T - data.mean) @ unmixing.T,

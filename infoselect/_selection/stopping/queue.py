@@ -32,7 +32,7 @@ class Queue:
         self.holder, self.plan, self.facts, self.path = holder, plan, facts, path
         self.threads = threads
         self._is_left = facts.is_candidate
-        self._is_left[facts.original[[step.column for step in path.steps]]] = False
+        self._is_left[facts.original[path.columns]] = False
         self.fetch = Fetcher(holder)
 
     def _evidence(self, probes: Sequence[Probe]) -> np.ndarray:
