@@ -12,8 +12,8 @@ from infoselect._selection.plan import Plan
 from infoselect._selection.search.judge import Fit
 from infoselect._threads import Threads, lazy
 
-# Every candidate meets the first HEAT partitions; the leading share of them meets all.
-PARTITIONS, HEAT, LEAST_FINALISTS, FINALIST_SHARE = 8, 2, 24, 0.12
+# Each costs a pass over the sampled rows of every column. Six more for the leaders gain nothing.
+PARTITIONS = 2
 # Each channel costs a pass over the table. More than this many are mixed at random.
 TREND_CHANNELS = 6
 
@@ -48,15 +48,8 @@ class Screen:
         if not fit.columns:
             own = (self._facts.nats[candidates], self._facts.evidence[candidates, 0])
             return Ranking(*(candidates[np.argsort(-one, kind="stable")] for one in own))
-        partitions = self._partitions(fit)
-        heat = self._holder.ask(Block.information, candidates, partitions[:HEAT]).sum(axis=1)
-        by_cells = np.argsort(-heat, kind="stable")
-        if len(partitions) > HEAT:
-            count = max(LEAST_FINALISTS, int(FINALIST_SHARE * len(candidates)))
-            finalists = np.sort(by_cells[:count])
-            final = self._holder.ask(Block.information, candidates[finalists], partitions[HEAT:])
-            total = heat[finalists] + final.sum(axis=1)
-            by_cells[:count] = finalists[np.argsort(-total, kind="stable")]
+        nats = self._holder.ask(Block.information, candidates, self._partitions(fit)).sum(axis=1)
+        by_cells = np.argsort(-nats, kind="stable")
         trend = self._trends(fit, candidates)
         by_trend = np.argsort(-(trend / 2 + self.relevance[candidates]), kind="stable")
         return Ranking(candidates[by_cells], candidates[by_trend])
@@ -72,7 +65,8 @@ class Screen:
                 aims.append((cells.as_levels(np.ascontiguousarray(values)), label))
         # Smaller cells condition better, but leave too few rows for spacings.
         leaf = int(max(15, np.sqrt(n) / 3))
-        seeds = plan.rng(2, len(codes)).integers(2**62, size=PARTITIONS if n >= 2 * leaf else 1)
+        count = max(PARTITIONS, len(aims)) if n >= 2 * leaf else 1
+        seeds = plan.rng(2, len(codes)).integers(2**62, size=count)
 
         def partition(at: int) -> Partition:
             levels, label = aims[(at + len(codes)) % len(aims)]
