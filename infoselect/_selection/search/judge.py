@@ -1,7 +1,7 @@
 """The held-out fit of the target from a subset of columns, which stands in for H(y | subset).
 
-An additive fit takes the smooth effects. Random partitions of the columns then take what is left:
-each is grown on half of the rows (or groups) and scored on the other.
+An additive fit takes the smooth effects. Random partitions of the columns and of that fit's own
+index then take what is left: each is grown on half of the rows (or groups) and scored on the other.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,9 @@ from infoselect._threads import Threads
 # Halvings x rows. More partitions steady a small table; a long one is steadied by larger cells.
 ROW_BUDGET, LEAST_HALVINGS, MOST_HALVINGS = 60_000, 1, 12
 LEAST_LEAF, MOST_CELLS = 4, 2000
+# Indexes of the first channels that are offered to the cells as columns. Without them, the search
+# stops early on madelon, and a set with probes follows in 7 of 10 seeds, not 1.
+MOST_INDEXES = 3
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,9 @@ class Judge:
 class PartJudge:
     def __init__(self, part: Part, rng: np.random.Generator, threads: Threads) -> None:
         self._likelihood, self._fold, self._threads = part.likelihood, part.fold, threads
+        # A fold's index betrays the mean of the rows that it left out. Among many rows that is
+        # nothing, but among a few groups the cells would learn it.
+        self._n_indexes = MOST_INDEXES if part.unit is None else 0
         n = len(part.fold)
         leaf = max(LEAST_LEAF, n // (4 * MOST_CELLS))
         self._splits = []
@@ -91,12 +97,14 @@ class PartJudge:
         columns = [column.take(law.rows) for column in columns]
         for column in columns[len(additive.bases) :]:
             additive = additive.extend(Basis.of(column, len(additive.bases)))
-        guess = law.link(additive.predict())
+        index = additive.predict()
+        guess = law.link(index)
         if law.link_bends:  # Without this, weak columns go unfound among rare positives.
             straight = law.link(additive.predict(straight=True))
             guess = min(guess, straight, key=lambda one: law.average(law.loss(one)))
         sheared = law.residual(guess)
-        codes = np.array([column.codes for column in columns])
+        indexes = [_as_codes(one) for one in index[: self._n_indexes * (len(columns) > 1)]]
+        codes = np.array([*(column.codes for column in columns), *indexes])
         left = np.vstack([sheared, law.spreads(sheared)])
         means = cell_means(codes, left, law.weight, self._splits, self._threads)
         guess = guess + blend(means[:, : len(sheared)], sheared, law.weight)
@@ -106,3 +114,8 @@ class PartJudge:
             spreads = blend(means[:, len(sheared) :], law.spreads(residual), law.weight)
         loss = law.loss(guess, spreads)
         return PartFit(additive, sheared, guess, residual, loss, law.average(loss))
+
+
+def _as_codes(index: np.ndarray) -> np.ndarray:
+    low, high = index.min(), index.max()
+    return ((index - low) * np.float32(65_000 / max(high - low, 1e-9))).astype(np.uint16)
