@@ -13,8 +13,8 @@ from infoselect._selection.search.pairs import PairScreen
 from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
 
-# Candidates that get a held-out fit at each step. When none passes, as many more are tried.
-# Two would save a third of the time, and cost 0.3 points on the selection board.
+# Candidates that get a held-out fit at each step. Two would save a third of the time, and cost 0.3
+# points on the selection board.
 SHORTLIST = 4
 # After this many steps, one more column hardly changes the ranking, and a screen serves half as
 # many steps again. That gives up the very best order, for a fifth of the time.
@@ -107,7 +107,8 @@ class Search:
             tick()
         last: Trial | None = None
         while (room := (count or len(self._is_open)) - len(self._path.steps)) > 0:
-            trial = self._next_in_line(last) or self._best(room, last is None or self._passes(last))
+            try_pairs = room > 1 and (last is None or self._passes(last))
+            trial = self._next_in_line(last) or self._best(try_pairs)
             if trial is None:
                 break
             if count is None and not self._passes(trial):
@@ -128,8 +129,8 @@ class Search:
         is_as_good = self._passes(trial) and trial.merit >= last.merit / 2
         return trial if is_as_good or not self._passes(last) else None
 
-    def _best(self, room: int, look_harder: bool) -> Trial | None:
-        """With `look_harder`, more columns and the pairs are tried if no leader passes."""
+    def _best(self, try_pairs: bool) -> Trial | None:
+        """With `try_pairs`, pairs are screened at the start, and later if no leader passes."""
         candidates = np.flatnonzero(self._is_open)
         if not len(candidates):
             return None
@@ -139,19 +140,12 @@ class Search:
         ranking = self._screen.rank(self._path.fit, candidates)
         n_steps = len(self._path.steps)
         self._in_line = ranking.by_trend[: n_steps // 2 * (n_steps >= CAREFUL_STEPS)].tolist()
-        tried: list[int] = []
-        trials = self._try_leaders(ranking, tried, SHORTLIST)
+        trials = self._try([(column,) for column in self._leaders(ranking)], len(candidates))
         if not trials:
             return None
-        is_stuck = look_harder and not self._passes(self._pick(trials))
-        if is_stuck:
-            trials += self._try_leaders(ranking, tried, SHORTLIST)
-        if room > 1:
-            to_beat = max(trial.merit for trial in trials)
-            pairs = self._pairs.due(self._path.fit, self._is_open, is_stuck, to_beat)
-            passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
-            self._pairs.waiting.update({trial.columns: trial.merit for trial in passed})
-            trials += passed
+        if try_pairs and not (n_steps and self._passes(self._pick(trials))):
+            pairs = self._pairs.leads(self._path.fit, self._is_open)
+            trials += filter(self._passes, self._try(pairs, self._pairs.n_pairs))
         return self._pick(trials)
 
     def _passes(self, trial: Trial) -> bool:
@@ -167,15 +161,15 @@ class Search:
         evidence = WEAK_GAIN_WEIGHT * self._plan.n_rows * trial.merit
         return evidence + self._screen.relevance[trial.columns[0]]
 
-    def _try_leaders(self, ranking: Ranking, tried: list[int], count: int) -> list[Trial]:
-        """Try the next `count` leaders, half by their trend, and add them to `tried`."""
-        first = len(tried)
-        self._fetch([*ranking.by_cells[: first + count], *ranking.by_trend[: first + count // 2]])
-        for order, total in ((ranking.by_trend, count // 2), (ranking.by_cells, count)):
-            fresh = self._fresh(order, tried)
-            while len(tried) < first + total and (column := next(fresh, None)) is not None:
-                tried.append(column)
-        return self._try([(column,) for column in tried[first:]], len(ranking.by_cells))
+    def _leaders(self, ranking: Ranking) -> list[int]:
+        """The shortlist: half by their trend, and the rest by their cells."""
+        leaders: list[int] = []
+        self._fetch([*ranking.by_cells[:SHORTLIST], *ranking.by_trend[: SHORTLIST // 2]])
+        for order, total in ((ranking.by_trend, SHORTLIST // 2), (ranking.by_cells, SHORTLIST)):
+            fresh = self._fresh(order, leaders)
+            while len(leaders) < total and (column := next(fresh, None)) is not None:
+                leaders.append(column)
+        return leaders
 
     def _fresh(self, order: np.ndarray, tried: list[int]) -> Iterator[int]:
         """The untried columns of `order`. An exact copy of another is closed on the way."""
