@@ -90,19 +90,22 @@ def contrasts(
     found = np.zeros((len(orders), 1 + n_folds, 4))
     sums, scores = np.empty((max(n_folds, 1), n_bins, width)), np.empty(n_bins)
     whole, rest = np.empty((n_bins, width)), np.empty((n_bins, width))
+    bins = np.empty(len(terms), np.uint16)
     for j in range(len(orders)):
+        # Only the bin's number goes to a random place, so that the wide terms are read in order.
         for b in range(n_bins):
+            for entry in orders[j, edges[j, b] : edges[j, b + 1]]:
+                bins[entry & ROW] = b
             for f in range(len(sums)):
                 for k in range(width):
                     sums[f, b, k] = 0.0
-            run = orders[j, edges[j, b] : edges[j, b + 1]]
-            for i in range(len(run)):
-                row = run[i] & ROW
-                own = fold[row] if n_folds else np.uint8(0)
-                sums[own, b, 0] += terms[row, 0]
-                sums[own, b, 1] += terms[row, 1]
-                for k in range(2, width):
-                    sums[own, b, np.uint64(k)] += terms[row, np.uint64(k)]
+        for row in range(len(terms)):
+            own, bin_ = fold[row] if n_folds else np.uint8(0), bins[row]
+            sums[own, bin_, 0] += terms[row, 0]
+            sums[own, bin_, 1] += terms[row, 1]
+            for k in range(2, width):
+                sums[own, bin_, np.uint64(k)] += terms[row, np.uint64(k)]
+        for b in range(n_bins):
             for k in range(width):
                 whole[b, k] = 0.0
                 for f in range(len(sums)):
