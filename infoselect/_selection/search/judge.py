@@ -15,11 +15,12 @@ from infoselect._selection.search.additive import AdditiveFit, Basis
 from infoselect._selection.search.forest import Split, blend, cell_means
 from infoselect._threads import Threads
 
-# Halvings x rows. More partitions steady a small table; a long one is steadied by larger cells.
-ROW_BUDGET, LEAST_HALVINGS, MOST_HALVINGS = 60_000, 1, 12
+# Halvings x rows. More partitions steady a small table; a long one is steadied by its own rows.
+# 60,000 would gain 0.1 points on the selection board, and take up to half as long again.
+ROW_BUDGET, LEAST_HALVINGS, MOST_HALVINGS = 36_000, 1, 12
 LEAST_LEAF, MOST_CELLS = 4, 2000
-# Indexes of the first channels that are offered to the cells as columns. Without them, the search
-# stops early on madelon, and a set with probes follows in 7 of 10 seeds, not 1.
+# Indexes of the first channels that are offered to the cells as columns. Without them, "auto" keeps
+# 0.5 probes a table on the defaults board, not 0.3.
 MOST_INDEXES = 3
 
 
