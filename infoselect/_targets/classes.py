@@ -74,7 +74,10 @@ class ClassLikelihood(Likelihood):
     def loss(self, guess: np.ndarray, spreads: np.ndarray | None = None) -> np.ndarray:
         prior, shares = self._prior, self._prior + guess * self._size
         if len(prior) == 1:
-            prior, shares = (np.vstack([1 - one, one]) for one in (prior, shares))
+            no = np.maximum(1 - shares[0], np.float32(LEAST_SHARE) * (1 - prior[0]))
+            yes = np.maximum(shares[0], np.float32(LEAST_SHARE) * prior[0])
+            flag = self.strata.astype(np.float32)
+            return np.log((no + yes) / (flag * yes + (1 - flag) * no))
         shares = np.maximum(shares, np.float32(LEAST_SHARE) * prior)
         return np.log(shares.sum(axis=0) / shares[self.strata, np.arange(len(self.strata))])
 
