@@ -39,19 +39,16 @@ class Probe:
         law = part.likelihood
         weight = law.weigh(np.ones((1, channels.shape[1]), np.float32))
         weighted = law.weigh(channels - law.mean(channels))
-        squares = np.square(weighted)
-        second = squares.mean(axis=1, dtype=float) + 1e-30
-        third = (squares * weighted).mean(axis=1, dtype=float) / second**1.5
-        excess = np.square(squares).mean(axis=1, dtype=float) / second**2 - 3
-        skew = np.copysign(np.sqrt(np.maximum(third**2, excess)), third)
+        second, skew = np.transpose([_variance_and_skew(one) for one in weighted])
         inflation = law.inflation if jointly else np.ones(len(channels))
         terms = [weight, weighted]
         if not law.is_exchangeable:
-            terms += [squares * inflation[:, None].astype(np.float32), np.square(weight)]
+            squares = np.square(weighted) * inflation[:, None].astype(np.float32)
+            terms += [squares, np.square(weight)]
         return cls(
             part,
             weighted,
-            np.ascontiguousarray(part.spread(np.vstack(terms), n_rows).T),
+            np.column_stack([part.spread(one, n_rows) for block in terms for one in block]),
             part.spread(part.fold, n_rows),
             second * inflation / np.square(weight).mean(dtype=float),
             skew,
@@ -109,6 +106,15 @@ class Probe:
             upward = own * np.sign(own.sum(axis=1, keepdims=True))
             found.append(2 * len(sums) * mean_above_zero(upward, part.units_share_a_class).min())
         return -np.log(np.clip(found, 1e-300, 1))
+
+
+def _variance_and_skew(centred: np.ndarray) -> tuple[float, float]:
+    """Heavy tails count as the skewness of a Poisson count with the same excess kurtosis."""
+    squares = np.square(centred)
+    second = squares.mean(dtype=float) + 1e-30
+    third = (squares * centred).mean(dtype=float) / second**1.5
+    excess = np.square(squares).mean(dtype=float) / second**2 - 3
+    return second, np.copysign(np.sqrt(max(third**2, excess)), third)
 
 
 def _surprise(statistic: np.ndarray, freedom: np.ndarray | int) -> np.ndarray:

@@ -46,10 +46,13 @@ class Queue:
             return self.facts.evidence
         for part in self.plan.parts:
             law = part.likelihood
-            scores = np.array([code_scores()[column.codes[law.rows]] for column in chosen])
-            scores -= law.mean(scores)
-            products = scores * law.channels[: PRODUCTS // len(chosen), None]
-            probes.append(Probe.of(part, np.vstack(products), self.plan.n_rows, jointly=False))
+            channels = law.channels[: PRODUCTS // len(chosen)]
+            products = np.empty((len(channels), len(chosen), len(part.fold)), np.float32)
+            for at, column in enumerate(chosen):
+                scores = code_scores()[column.codes[law.rows]]
+                products[:, at] = channels * (scores - law.mean(scores))
+            flat = products.reshape(-1, len(part.fold))
+            probes.append(Probe.of(part, flat, self.plan.n_rows, jointly=False))
         alone = self.facts.evidence + np.log(1 - PRODUCT_SHARE)
         return np.maximum(alone, self._evidence(probes) + np.log(PRODUCT_SHARE)).clip(0)
 
