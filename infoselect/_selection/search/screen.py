@@ -12,8 +12,9 @@ from infoselect._selection.plan import Plan
 from infoselect._selection.search.judge import Fit
 from infoselect._threads import Threads, lazy
 
-# Each costs a pass over the sampled rows of every column. Six more for the leaders gain nothing.
-PARTITIONS = 2
+# Each partition costs a pass over the sampled values. More steady the ranking in a small table, so
+# they go on until this many values have been passed. In a large one they gain nothing.
+VALUE_BUDGET, LEAST_PARTITIONS, MOST_PARTITIONS = 1_000_000, 2, 8
 # Each channel costs a pass over the table. More than this many are mixed at random.
 TREND_CHANNELS = 6
 
@@ -65,7 +66,8 @@ class Screen:
                 aims.append((cells.as_levels(np.ascontiguousarray(values)), label))
         # Smaller cells condition better, but leave too few rows for spacings.
         leaf = int(max(15, np.sqrt(n) / 3))
-        count = max(PARTITIONS, len(aims)) if n >= 2 * leaf else 1
+        affordable = min(VALUE_BUDGET // (n * self._holder.n_columns), MOST_PARTITIONS)
+        count = max(LEAST_PARTITIONS, affordable, len(aims)) if n >= 2 * leaf else 1
         seeds = plan.rng(2, len(codes)).integers(2**62, size=count)
 
         def partition(at: int) -> Partition:
