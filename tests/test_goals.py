@@ -39,6 +39,11 @@ def test_a_set_passes_where_no_column_does(weak):
     assert not len(PSSSelector(alpha=1e-100).fit(*weak).order_)
 
 
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_set_is_not_mostly_noise(weak, seed):
+    assert (PSSSelector(random_state=seed).fit(*weak).order_ < 30).mean() > 0.5
+
+
 def test_auto_says_how_many_related_columns_it_left(rng, x, z):
     X = np.column_stack([x, x[:, None] + rng.normal(size=(2000, 3))])
     selector = PSSSelector().fit(X, x + z)

@@ -77,7 +77,9 @@ class ProvenSet(Goal):
             size, reason = 0, f"{self._refusal(queue)} Nor did a set of them (p = {p_value:.2g})."
         else:
             likely = _last(points, max(queue.whole[1], points[1].size))
-            size = _clearly_past(likely, points).size
+            # A ridge shrugs off noise, so the curve may go on rising where most columns are noise.
+            reach = max(likely.size, queue.n_plausible)
+            size = _clearly_past(likely, [point for point in points if point.size <= reach]).size
             if size == likely.size:
                 size = _first_as_good(points[1 : points.index(likely) + 1]).size
             reason = (

@@ -17,6 +17,8 @@ PRODUCTS, PRODUCT_SHARE = 8, 0.2
 # Columns are clearly related at this false discovery rate. If none is left even at the faint rate,
 # there is no queue: a higher one would find weaker sets, and spend more time on noise.
 CLEAR_RATE, FAINT_RATE = 0.05, 0.25
+# At this rate, a discovery is as likely true as false.
+EVEN_RATE = 0.5
 # The queue holds this many columns at most. More would cost time, and seldom help a model.
 LONGEST = 200
 # Partitions x rows that rank the queue, and the rows of each. More steady the order, in more time.
@@ -85,6 +87,11 @@ class Queue:
         """The columns left that are clearly related to the target."""
         left, is_related = self._pool(0)
         return left[is_related]
+
+    @lazy
+    def n_plausible(self) -> int:
+        """The most columns left of which at least half can be expected to be related."""
+        return int(self._pool(0, EVEN_RATE)[1].sum())
 
     @lazy
     def length(self) -> int:
