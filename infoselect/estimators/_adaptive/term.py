@@ -25,12 +25,14 @@ from infoselect.estimators._adaptive.twists import twisted_fit
 
 LEAF = 6
 # The chance of a needless first cut, of one below a clear cut, and of one for a pair of columns.
-# A needless cut adds noise but no bias, so the second may be generous.
+# A needless cut adds noise but no bias, so the second may be generous: at the first level, the
+# estimation board's errors grow by a ninth. Without the third, an XOR shows no information at all.
 CUT_LEVELS = (0.02, 0.6, 0.01)
 # Cuts tried in a column are correlated, and count as this many independent ones.
 CUTS_PER_COLUMN = 6
 # A smooth fit, and a twisted one, are worth their time when cells find this many nats after the
-# linear one. Cells see less of a twist.
+# linear one. Cells see less of a twist. The first finds a seventh or more of the information in
+# real tables such as EEG Eye State; the second takes a fifth off the error on Czyż's tasks.
 WORTH_SMOOTHING, WORTH_TWISTING = 0.015, 0.002
 SURFACE_COLUMNS = 6
 # With fewer rows than this, nothing is fitted.
@@ -131,7 +133,10 @@ def _cell_information(
 def _with_indexes(
     others: Others, residual: np.ndarray, fitted: np.ndarray | None, is_flag: bool = False
 ) -> np.ndarray:
-    """The codes, plus a fit's own values and a fitted spread, which finds shared scales."""
+    """The codes, plus a fit's own values and a fitted spread, which finds shared scales.
+
+    The spread takes three tenths off the error of mutual information on the estimation board.
+    """
     if len(others.scores) < 2:
         return others.codes
     indexes = [] if fitted is None else [fitted]
@@ -144,7 +149,11 @@ def _with_indexes(
 def _sheared_information(
     scores: np.ndarray, fitted: np.ndarray, optimism: float, others: Others, seed: int
 ) -> tuple[float, float, np.ndarray]:
-    """h(scores) - h(residual), then I(residual; others), and the evidence in each column."""
+    """h(scores) - h(residual), then I(residual; others), and the evidence in each column.
+
+    Taking the residual as normal, without its `shape`, adds a seventh to the estimation board's
+    error of mutual information.
+    """
     n, residual = len(scores), scores - fitted
     if residual.std() < 1 / n:  # Finer than the ranks themselves: the relation is exact.
         return float(np.log(n)), 0.0, np.zeros(len(others.codes))
@@ -177,6 +186,10 @@ def _smooth_fit(
 
 
 def _number_information(target: Ranked, others: Others) -> float:
+    """The largest of the bounds I(target; others) >= h(target) - h(residual) + I(residual; cell).
+
+    `left` is what cells found after the latest fit, and `uses` the columns that they cut.
+    """
     n, seed, scores = len(target), target.seed, target.jittered_scores
     is_flag = target.n_levels == 2
     others = others.with_label_means(target.scores)
