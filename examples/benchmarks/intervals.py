@@ -37,7 +37,8 @@ def run(measure, name, rows, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=5)
+    # With fewer runs, the standard deviation is too noisy a yardstick, and typically too short.
+    parser.add_argument("--runs", type=int, default=10)
     seeds = range(parser.parse_args().runs)
     print("| measure | rows | settled | covers, if settled | covers, if not | width |")
     print("|" + " --- |" * 6)
