@@ -61,6 +61,7 @@ if __name__ == "__main__":
         ) as cluster,
         Client(cluster) as client,
     ):
+        client.wait_for_workers(arguments.workers, timeout=120)
         rng, shape = da.random.default_rng(0), (arguments.rows, arguments.columns)
         X = rng.standard_normal(shape, chunks=(50_000, 10))
         y = (X[:, :12].sum(axis=1) + rng.standard_normal(arguments.rows) > 0).compute()
