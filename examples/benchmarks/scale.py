@@ -12,7 +12,8 @@ import sys
 import threading
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -102,15 +103,23 @@ def interrupt():
 
 
 def two_threads():
-    """Single runs are too noisy, so fits on one thread and on two alternate."""
+    """Single runs are too noisy, so one thread and two alternate. Sines show the limit."""
     X, y = table(100_000, 200, "float64")
-    times = np.empty((11, 2))
-    for at in np.ndindex(times.shape):
+
+    def sines(n_jobs):
+        with ThreadPoolExecutor(n_jobs) as pool:
+            list(pool.map(lambda part: np.sin(part).sum(), np.split(X, 50) * 3))
+
+    jobs, times = (partial(select, X, y), sines), np.empty((21, 2, 2))
+    for pair, job, more in np.ndindex(times.shape):
         start = time.perf_counter()
-        select(X, y, n_jobs=1 + at[1])
-        times[at] = time.perf_counter() - start
-    ratio = np.median(times[1:, 0] / times[1:, 1])
-    return f"Two threads are {ratio:.2f} times as fast as one, by the median of 10 pairs."
+        jobs[job](1 + more)
+        times[pair, job, more] = time.perf_counter() - start
+    ours, limit = np.median(times[1:, :, 0] / times[1:, :, 1], axis=0)
+    return (
+        f"Two threads are {ours:.2f} times as fast as one, by the median of 20 pairs."
+        f" NumPy's sines reach {limit:.2f}."
+    )
 
 
 if __name__ == "__main__":
