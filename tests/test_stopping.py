@@ -68,6 +68,12 @@ def test_a_pair_is_found_among_hundreds(main_effect):
     assert len(found(X, y, n_features_to_select=1)) == 1
 
 
+def test_a_strong_pair_comes_before_weak_columns_that_pass(rng):
+    X = rng.normal(size=(6000, 20))
+    y = 2.5 * X[:, 0] + np.sign(X[:, 1] * X[:, 2]) + 0.2 * X[:, 3:13].sum(axis=1)
+    assert {0, 1, 2} < set(PSSSelector(4).fit(X, y + 0.5 * rng.normal(size=6000)).order_)
+
+
 def test_madelon_gives_only_real_columns(data):
     real = {28, 48, 64, 105, 128, 153, 241, 281, 318, 336}
     real |= {338, 378, 433, 442, 451, 453, 455, 472, 475, 493}

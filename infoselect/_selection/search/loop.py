@@ -107,8 +107,7 @@ class Search:
             tick()
         last: Trial | None = None
         while (room := (count or len(self._is_open)) - len(self._path.steps)) > 0:
-            try_pairs = room > 1 and (last is None or self._passes(last))
-            trial = self._next_in_line(last) or self._best(try_pairs)
+            trial = self._next_in_line(last) or self._best(room, last is None or self._passes(last))
             if trial is None:
                 break
             if count is None and not self._passes(trial):
@@ -129,8 +128,8 @@ class Search:
         is_as_good = self._passes(trial) and trial.merit >= last.merit / 2
         return trial if is_as_good or not self._passes(last) else None
 
-    def _best(self, try_pairs: bool) -> Trial | None:
-        """With `try_pairs`, pairs are screened at the start, and later if no leader passes."""
+    def _best(self, room: int, look_harder: bool) -> Trial | None:
+        """With `look_harder`, the pairs are screened afresh if no leader passes."""
         candidates = np.flatnonzero(self._is_open)
         if not len(candidates):
             return None
@@ -143,9 +142,13 @@ class Search:
         trials = self._try([(column,) for column in self._leaders(ranking)], len(candidates))
         if not trials:
             return None
-        if try_pairs and not (n_steps and self._passes(self._pick(trials))):
-            pairs = self._pairs.leads(self._path.fit, self._is_open)
-            trials += filter(self._passes, self._try(pairs, self._pairs.n_pairs))
+        if room > 1:
+            is_stuck = look_harder and not self._passes(self._pick(trials))
+            to_beat = max(trial.merit for trial in trials)
+            pairs = self._pairs.due(self._path.fit, self._is_open, is_stuck, to_beat)
+            passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
+            self._pairs.waiting.update({trial.columns: trial.merit for trial in passed})
+            trials += passed
         return self._pick(trials)
 
     def _passes(self, trial: Trial) -> bool:

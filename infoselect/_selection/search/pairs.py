@@ -35,6 +35,24 @@ class PairScreen:
         self._switches = np.sort(best[(n_values > 2) & (n_values <= MOST_LEVELS)][:SWITCHES])
         self._rows = plan.sample[:PAIR_ROWS]
         self.n_pairs = max(1.0, len(best) * (len(best) - 1) / 2)
+        # Pairs that passed but were not taken, with their merit. If they were forgotten, weak
+        # columns that pass could fill a fixed count ahead of a far stronger pair.
+        self.waiting: dict[tuple[int, ...], float] = {}
+        self._was_run = False
+
+    def due(
+        self, fit: Fit, is_open: np.ndarray, afresh: bool, to_beat: float
+    ) -> list[tuple[int, ...]]:
+        """The pairs to try now. They are screened at the start, and `afresh`.
+
+        One that waits is due when the single columns' merit has come down near its own.
+        """
+        if afresh or not self._was_run:
+            pairs, self._was_run = self._screened(fit, is_open, PAIRS_TRIED), True
+        else:
+            pairs = [pair for pair, merit in self.waiting.items() if 1.5 * merit >= to_beat]
+        self.waiting = {pair: merit for pair, merit in self.waiting.items() if pair not in pairs}
+        return [pair for pair in pairs if is_open[list(pair)].all()]
 
     @lazy
     def _halves(self) -> np.ndarray:
@@ -48,8 +66,8 @@ class PairScreen:
         codes = (column.codes[self._rows] for column in columns)
         return [trends.pack_bits(own == np.unique(own)[:, None]) for own in codes]
 
-    def leads(self, fit: Fit, is_open: np.ndarray) -> list[tuple[int, ...]]:
-        """The few open pairs that follow the residual more than the best of noise."""
+    def _screened(self, fit: Fit, is_open: np.ndarray, count: int) -> list[tuple[int, ...]]:
+        """Up to `count` open pairs that follow the residual more than the best of noise."""
         left, usable = residuals(fit, self._plan)[:, self._rows], is_open[self._columns]
         bar = FALSE_LEADS / self.n_pairs / len(left)
         if usable.sum() < 2 or len(self._rows) < 2 * special.chdtri(1, bar):
@@ -62,7 +80,7 @@ class PairScreen:
             up, down = trends.pack_bits(np.array([residual > floor, residual < -floor]))
             leads += self._xors(columns, sides, up, down, bar)
             leads += self._slopes(columns, sides, up, down, bar)
-        return list(dict.fromkeys(tuple(sorted(pair)) for _, *pair in sorted(leads)))[:PAIRS_TRIED]
+        return list(dict.fromkeys(tuple(sorted(pair)) for _, *pair in sorted(leads)))[:count]
 
     def _xors(
         self, columns: np.ndarray, sides: np.ndarray, up: np.ndarray, down: np.ndarray, bar: float
