@@ -64,14 +64,20 @@ class Probe:
         variance = self.variance / self.part.likelihood.evenness
         return replace(self, terms=self.terms[:, : 1 + len(variance)], variance=variance)
 
-    def contrasts(self, orders: np.ndarray, edges: np.ndarray, n_folds: int) -> np.ndarray:
+    def for_kernel(
+        self, n_folds: int
+    ) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
+        """The last arguments of the dense and the sparse kernel of contrasts."""
         terms, fold, variance, skew = (
             np.require(a, None, ["C", "W"])
             for a in (self.terms, self.fold, self.variance, self.skew)
         )
+        return terms, fold, n_folds, variance, skew
+
+    def contrasts(self, orders: np.ndarray, edges: np.ndarray, n_folds: int) -> np.ndarray:
         if edges.shape[1] > MOST_BINS:
             edges = np.ascontiguousarray(np.column_stack([edges[:, : MOST_BINS - 1], edges[:, -1]]))
-        return contrasts.contrasts(orders, edges, terms, fold, n_folds, variance, skew)
+        return contrasts.contrasts(orders, edges, *self.for_kernel(n_folds))
 
     def evidence(self, found: np.ndarray) -> np.ndarray:
         """-log p for each of the contrasts, if the rows are independent."""

@@ -46,10 +46,8 @@ class ThinBlock:
         self._rows, self._n = rows, table.n_rows
 
     def _contrasts(self, which: np.ndarray, probe: Probe, n_folds: int) -> np.ndarray:
-        own = (probe.terms, probe.fold, probe.variance, probe.skew)
-        terms, fold, variance, skew = (np.require(a, None, ["C", "W"]) for a in own)
-        stored = (self._starts, self._rows, self._values, which)
-        return contrasts.thin_contrasts(*stored, terms, fold, n_folds, variance, skew)
+        rest = probe.for_kernel(n_folds)
+        return contrasts.thin_contrasts(self._starts, self._rows, self._values, which, *rest)
 
     def weigh(self, n_folds: int) -> tuple[np.ndarray, np.ndarray]:
         """As `Survey.weigh`. No column tells more than the entropy of its three bins."""
