@@ -91,11 +91,15 @@ def _surprises(table: Table, _: None) -> tuple[np.ndarray, np.ndarray]:
     is_fine, total = np.zeros(n, bool), np.zeros(n, np.int64)
     for column, is_label in zip(table.values(), table.is_label, strict=True):
         values, level, counts = np.unique(column, return_inverse=True, return_counts=True)
-        surprise = np.minimum(np.log(n / np.maximum(counts - 1, 1)), MOST_SURPRISE)
-        total += (surprise * STEPS_PER_NAT).astype(np.int64)[level]
+        total += (_match_surprise(counts, n) * STEPS_PER_NAT).astype(np.int64)[level]
         if not is_label and len(values) >= LEAST_DISTINCT:
             is_fine |= (_is_fine(values) & (counts == 1))[level]
     return is_fine, total
+
+
+def _match_surprise(counts: np.ndarray, n: int) -> np.ndarray:
+    """-log P(another of the n rows has the same value), for values that `counts` rows hold."""
+    return np.minimum(np.log(n / np.maximum(counts - 1, 1)), MOST_SURPRISE)
 
 
 def _is_fine(values: np.ndarray) -> np.ndarray:
@@ -120,9 +124,7 @@ def _stored_surprises(table: Table, _: None) -> tuple[np.ndarray, np.ndarray]:
     """Each stored value counts as a match of being stored, which is all but as unlikely."""
     own, n = table.stored(), table.n_rows
     counts = np.diff(own.indptr)
-    zero, other = (
-        np.minimum(np.log(n / np.maximum(c - 1, 1)), MOST_SURPRISE) for c in (n - counts, counts)
-    )
+    zero, other = _match_surprise(n - counts, n), _match_surprise(counts, n)
     total = zero.sum() + np.bincount(own.indices, np.repeat(other - zero, counts), n)
     return np.zeros(n, bool), (total * STEPS_PER_NAT).astype(np.int64)
 
