@@ -30,6 +30,7 @@ class NumberLikelihood(Likelihood):
         return (values - self.average(values)).astype(np.float32)[None]
 
     def spreads(self, residual: np.ndarray) -> np.ndarray:
+        """The residual's size: without it, a column that only sets the variance goes unfound."""
         size = np.abs(residual)
         return (size - self.mean(size)) / 2
 
