@@ -6,6 +6,7 @@ import numpy as np
 
 from infoselect._engine import contrasts, ranks, trends
 from infoselect._engine.contrasts import ANY, N_BINS, TREND
+from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.spacings import Partition
 from infoselect._selection.holders.association import Probe
 from infoselect._selection.plan import Part, Plan
@@ -54,12 +55,11 @@ class Scale:
         if (label := law.slices(self._steps)) is None:
             return
         self._label = part.spread(label, n_rows)
-        sizes = np.bincount(label)
-        self._n_slices = np.count_nonzero(sizes)
-        self.entropy = -sum(s * np.log(s) for s in np.bincount(label, weight) / weight.sum() if s)
+        self.entropy = shannon_entropy(label, weight)
         if law.weight is None:
             self._partition = Partition.build(self._weight.astype(np.uint32), self._label, REACH)
             # Each stretch of a slice that is as long as a window brings one degree of freedom.
+            sizes = np.bincount(label)
             lengths = 2 * np.maximum(1, REACH * np.sqrt(sizes))
             self._freedom = float((sizes / lengths * (1 - sizes / len(label))).sum())
 
