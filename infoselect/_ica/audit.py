@@ -56,25 +56,30 @@ def audit(
     runs, halves = starts.run_starts(
         space.white(dependence.thinned(centred, most)), ica, n_starts, run, tick
     )
+    covariance = centred @ centred.T / (centred.shape[1] - 1)
+    # What each white signal adds to the channels, in their common unit.
+    loadings = space.whitener @ covariance / data.units
     converged: bool | None
     if supplied is None:
         best = runs.pop(
             _cheapest(runs, space.white(dependence.thinned(data.dithered(), most)), run)
         )
-        rotation, converged = _in_order(best.rotation, space, data), best.converged
+        rotation, converged = _in_order(best.rotation, loadings), best.converged
         unmixing = rotation @ space.whitener
     else:
         rotation, converged = space.rotation(retained, centred), starts.has_converged(supplied)
         unmixing = retained
     figures = dependence.figures(data, space, rotation, estimator, run, tick)
-    patterns = _patterns(rotation, space, data)
+    patterns = np.linalg.solve(rotation.T, loadings)
+    signals = (row @ centred for row in unmixing)
+    kurtosis, spread = np.transpose([(stats.kurtosis(one), one.std(ddof=1)) for one in signals])
     power = np.square(patterns).sum(axis=1)
     return ICAReport(
         **figures,
         stability=starts.stability(rotation, runs),
         reliability=starts.reliability(rotation, halves),
-        variance_share=power / (np.array([c.var(ddof=1) for c in centred]) / data.units**2).sum(),
-        kurtosis=np.array([stats.kurtosis(row @ centred) for row in unmixing]),
+        variance_share=power / (covariance.diagonal() / data.units**2).sum(),
+        kurtosis=kurtosis,
         rank=data.rank,
         channels=np.sort(space.picked),
         channel_names=recording.names,
@@ -83,8 +88,7 @@ def audit(
         outlier_rows=data.outliers,
         converged=converged,
         unmixing=unmixing,
-        mixing=(patterns * data.units).T
-        / np.array([(row @ centred).std(ddof=1) for row in unmixing]),
+        mixing=(patterns * data.units).T / spread,
         mean=data.mean,
         sources=(recording.values.T - data.mean) @ unmixing.T,
     )
@@ -98,14 +102,8 @@ def _cheapest(runs: list[starts.Start], white: np.ndarray, run: Run) -> int:
     return int(np.argmin(entropies - np.linalg.slogdet([start.rotation for start in runs])[1]))
 
 
-def _patterns(rotation: np.ndarray, space: Subspace, data: Cleaned) -> np.ndarray:
-    """What each source of unit variance adds to the channels, in their common unit."""
-    covariance = data.centred @ data.centred.T / (data.centred.shape[1] - 1)
-    return np.linalg.solve(rotation.T, space.whitener @ covariance) / data.units
-
-
-def _in_order(rotation: np.ndarray, space: Subspace, data: Cleaned) -> np.ndarray:
+def _in_order(rotation: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """The strongest component first, each with its largest weight on the channels positive."""
-    mixing = _patterns(rotation, space, data)
+    mixing = np.linalg.solve(rotation.T, loadings)
     signs = np.sign(mixing[np.arange(len(mixing)), np.abs(mixing).argmax(axis=1)])
     return (rotation * signs[:, None])[np.argsort(-np.linalg.norm(mixing, axis=1), kind="stable")]
