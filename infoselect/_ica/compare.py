@@ -85,11 +85,9 @@ def compare_ica(
         # Principal coordinates keep the channels' own geometry, which an entry such as PCA needs.
         axes = np.linalg.qr((space.whitener * data.units).T)[0].T / data.units
         seen = axes @ data.centred
+        seen /= seen.std()
         jobs = [(name, fold) for name in entries if name not in finished for fold in range(FOLDS)]
-        tasks = [
-            (entries[name], seen[:, block % FOLDS != fold] / seen.std(), seed)
-            for name, fold in jobs
-        ]
+        tasks = [(entries[name], seen[:, block % FOLDS != fold], seed) for name, fold in jobs]
         fits = dict(zip(jobs, starts.fit_all(tasks, threads, keep_seeds=True), strict=True))
 
         smooth, scores, converged = data.dithered(), [], []
@@ -100,11 +98,12 @@ def compare_ica(
         )
         for name, entry in entries.items():
             if name in finished:
-                unmixings, done = [finished[name]] * FOLDS, starts.has_converged(entry)
+                turns = [space.rotation(finished[name], data.centred)] * FOLDS
+                done = starts.has_converged(entry)
             else:
-                unmixings = [fits[name, fold].rotation @ axes for fold in range(FOLDS)]
-                done = all(fits[name, fold].converged for fold in range(FOLDS))
-            turns = [space.rotation(unmixing, data.centred) for unmixing in unmixings]
+                own = [fits[name, fold] for fold in range(FOLDS)]
+                turns = [space.rotation(fit.rotation @ axes, data.centred) for fit in own]
+                done = all(fit.converged for fit in own)
             after = _block_entropies(
                 [turns[s] @ white[:, block % FOLDS == s] for s in range(FOLDS)], block
             )
