@@ -1,5 +1,6 @@
 """How the rows are shuffled, folded and sampled for one fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +110,11 @@ class Plan:
             return np.arange(self.n_rows)
         strata = [part.spread(part.likelihood.strata, self.n_rows) for part in self.parts]
         return enriched_sample(joint_labels(strata[:4]), SAMPLE_ROWS)
+
+    def sum_parts(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """Each row's sum, from the values that each part has for its own rows."""
+        pairs = zip(self.parts, values, strict=True)
+        return np.sum([part.spread(own, self.n_rows) for part, own in pairs], axis=0)
 
     def rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])

@@ -72,10 +72,8 @@ def gain_p_value(
     gains: Sequence[np.ndarray], plan: Plan, rows: Rows = EVERY_ROW, is_pair: bool = False
 ) -> float:
     """For the sum of the parts' gains on `rows`, which must be all of them if there are units."""
-    parts = plan.parts
-    total = np.sum([p.spread(g, plan.n_rows) for p, g in zip(parts, gains, strict=True)], axis=0)
-    cautious = plan.unit is not None and (is_pair or any(p.units_share_a_class for p in parts))
-    return float(mean_above_zero(unit_sums(total[rows], plan.unit), cautious))
+    cautious = plan.unit is not None and (is_pair or any(p.units_share_a_class for p in plan.parts))
+    return float(mean_above_zero(unit_sums(plan.sum_parts(gains)[rows], plan.unit), cautious))
 
 
 def _part_p_value(

@@ -93,8 +93,7 @@ class Curve:
         each = list(zip(plan.parts, self._start, losses, strict=True))
         gains, clear = ([row_gains(*one, least) for one in each] for least in (0, LEAST_GAIN))
         nats = float(plan.target.total([one.mean(dtype=float) / scored.mean() for one in gains]))
-        rows = np.sum([p.spread(g, plan.n_rows) for p, g in zip(plan.parts, gains, strict=True)], 0)
-        units = unit_sums(rows[scored], plan.unit)
+        units = unit_sums(plan.sum_parts(gains)[scored], plan.unit)
         rows_each = scored.sum() / len(units)
         error = float(units.std() / np.sqrt(len(units)) / rows_each)
         price = size * LEAST_GAIN * rows_each * plan.parts[0].likelihood.richness
