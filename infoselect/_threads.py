@@ -60,6 +60,10 @@ class Threads:
         self._pool: ThreadPoolExecutor | None = None
         self._inside = threading.local()
 
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        """Dask moves what it holds between workers, and waits for ever if it cannot."""
+        return Threads, (self.count,)
+
     def __enter__(self) -> Self:
         with Threads._lock:
             if Threads._users == 0:
