@@ -2,6 +2,7 @@
 
 # The modules are the names: `ranks.GAP` says more than `GAP`.
 __all__ = [
+    "boosting",
     "cells",
     "contrasts",
     "counts",
