@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-# The words for how many columns to select, and the names of the methods.
-GOALS = ("auto", "best", "relevant")
+# The words for how many columns to select, and the names of the models and methods.
+GOALS = ("auto", "best", "fewest", "relevant")
+MODELS = ("linear", "boosting")
 METHODS = ("adaptive", "grid", "kl", "ksg", "tkl", "tksg")
 # Keywords whose flags are not simply their own names with hyphens.
 FLAGS = {
+    "estimator": "--model",
+    "max_features_to_select": "--max-features",
+    "min_features_to_select": "--min-features",
     "n_features_to_select": "-k",
     "n_components": "--components",
     "n_jobs": "--jobs",
@@ -35,6 +39,11 @@ def in_shell() -> Iterator[None]:
 def printable(text: str) -> str:
     """A name from a file must not be able to move the cursor or recolour the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """1 column, 2 columns."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def either(python: str, shell: str) -> str:

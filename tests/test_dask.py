@@ -102,7 +102,7 @@ def test_a_worker_lost_in_mid_fit(client, X, y, monkeypatch):
     assert selector.summary().equals(PSSSelector(5).fit(X, y).summary())
 
 
-@pytest.mark.parametrize("word", ["best", "relevant"])
+@pytest.mark.parametrize("word", ["best", "fewest", "relevant"])
 def test_words_weights_copies_and_several_targets(client, X, y, rng, word):
     rows = np.arange(1200) % 1000
     X, y, weight = X[rows, :12], np.c_[y, X[:, 5] + X[:, 12]][rows], rng.integers(4, size=1200)
@@ -124,3 +124,16 @@ def test_tasks_follow_the_workers_and_not_the_columns(client, X, y, monkeypatch)
     )
     PSSSelector(2).fit(da.from_array(X[:2000]), y[:2000])
     assert n_tasks[0] == 30 and max(n_tasks[1:]) <= sum(client.nthreads().values())
+
+
+def test_an_estimator_gets_the_same_rows_as_in_memory(client, frame):
+    from sklearn.tree import DecisionTreeClassifier
+
+    frame, weight = frame[:1500].drop(columns="word"), np.arange(1500) % 4
+    remote, local = (
+        PSSSelector("fewest", estimator=DecisionTreeClassifier(max_depth=3, random_state=0)).fit(
+            own.drop(columns="y"), own["y"], sample_weight=weight
+        )
+        for own in (dd.from_pandas(frame, npartitions=3), frame)
+    )
+    assert remote.curve().equals(local.curve()) and remote.summary().equals(local.summary())

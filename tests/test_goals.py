@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from infoselect import PSSSelector
 
-WORDS = ["auto", "best", "relevant"]
+WORDS = ["auto", "best", "fewest", "relevant"]
 
 
 @pytest.fixture

@@ -55,6 +55,17 @@ def test_stored_objects_behave_as_they_did(path):
         np.testing.assert_allclose(now, then, atol=1e-12)
 
 
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.pickle")), ids=lambda path: path.stem)
+def test_a_stored_selector_has_every_attribute_and_fits_again(path):
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        objects, X, _ = pickle.loads(path.read_bytes())
+    selector = objects["selector"]
+    assert selector.get_params() == infoselect.PSSSelector().get_params()
+    assert (selector.support_ == selector.get_support()).all()
+    assert ((selector.ranking_ == 1) == selector.support_).all() and len(selector.scores_) == 2
+    assert selector.fit(X, X[:, 0] > 0).curve()["size"][-1] == 2
+
+
 def test_this_release_is_stored():
     assert (FOLDER / f"{infoselect.__version__}.pickle").is_file()
 

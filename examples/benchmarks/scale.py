@@ -29,7 +29,7 @@ def select(X, y, n_jobs=2):
 
 JOBS = {
     "select": select,
-    "best": lambda X, y: infoselect.PSSSelector("best", n_jobs=2).fit(X, y),
+    "fewest": lambda X, y: infoselect.PSSSelector("fewest", n_jobs=2).fit(X, y),
     "scores": lambda X, y: infoselect.mutual_info_scores(X, y, n_jobs=2),
     "entropy": lambda X, y: infoselect.entropy(X, n_jobs=2),
     "mi": lambda X, y: infoselect.mutual_information(X, y, n_jobs=2),
@@ -39,7 +39,7 @@ SIZES = [
     ("select", 100_000, 100, "float64"),
     ("select", 1_000_000, 100, "float64"),
     ("select", 1_000_000, 100, "float32"),
-    ("best", 1_000_000, 100, "float64"),
+    ("fewest", 1_000_000, 100, "float64"),
     ("select", 100_000, 1000, "float64"),
     ("select", 200, 100_000, "float64"),
     *((job, n, 200_000, "sparse") for job in ("select", "scores") for n in (20_000, 200_000)),

@@ -38,17 +38,6 @@ class Part:
         means = np.bincount(self.unit, flag) / np.bincount(self.unit)
         return bool(means[self.unit].var() > SHARED_CLASS * flag.var())
 
-    def apart_from(self, fold: int) -> np.ndarray:
-        """The rows outside a fold. In time, the blocks beside its own go too.
-
-        Many slow columns together tell the time, and so the target of the neighbouring blocks.
-        """
-        is_near = self.fold == fold
-        if self.previous is not None and self.unit is not None:
-            blocks = np.unique(self.unit[is_near])
-            is_near = np.isin(self.unit, [blocks - 1, blocks, blocks + 1])
-        return np.flatnonzero(~is_near).astype(np.uint32)
-
     def spread(self, values: np.ndarray, n_rows: int) -> np.ndarray:
         """Values of this part's rows among all the rows, with 0 for the others."""
         if values.shape[-1] == n_rows:
@@ -103,13 +92,35 @@ class Plan:
             previous[in_time] = np.append(in_time[0], in_time[:-1])
         return Part(likelihood, self.fold[rows], unit, previous)
 
+    def is_apart_from(self, fold: int) -> np.ndarray:
+        """Which rows lie outside a fold. In time, the blocks beside its own go too.
+
+        Many slow columns together tell the time, and so the target of the neighbouring blocks.
+        """
+        is_near = self.fold == fold
+        if self.in_time and self.unit is not None:
+            blocks = np.unique(self.unit[is_near]).astype(np.int64)
+            is_near = np.isin(self.unit, [blocks - 1, blocks, blocks + 1])
+        return ~is_near
+
+    def _strata(self) -> np.ndarray:
+        return joint_labels([p.spread(p.likelihood.strata, self.n_rows) for p in self.parts[:4]])
+
     @lazy
     def sample(self) -> np.ndarray:
-        """The rows, by rising number, on which the screen grows cells."""
+        """The rows, by rising number, on which the screen grows cells and the curve is traced."""
         if self.n_rows <= SAMPLE_ROWS:
             return np.arange(self.n_rows)
-        strata = [part.spread(part.likelihood.strata, self.n_rows) for part in self.parts]
-        return enriched_sample(joint_labels(strata[:4]), SAMPLE_ROWS)
+        return enriched_sample(self._strata(), SAMPLE_ROWS)
+
+    @lazy
+    def sample_weight(self) -> np.ndarray:
+        """The sample's weights, times the number of rows that each stands for."""
+        rows, weight = self.sample, np.ones(len(self.sample))
+        if rows[-1] >= len(rows):
+            strata = self._strata()
+            weight = np.bincount(strata)[strata[rows]] / np.bincount(strata[rows])[strata[rows]]
+        return weight if self.target.weight is None else weight * self.target.weight[rows]
 
     def sum_parts(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """Each row's sum, from the values that each part has for its own rows."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from infoselect._selection.stopping import Queue, Selection
+from infoselect._selection.stopping import Associations, Selection
 from infoselect._selection.twins import overlaps
 
 Record = dict[str, Any]
@@ -19,14 +19,14 @@ MOST_NAMED = 3
 
 
 def describe(
-    selection: Selection, queue: Queue, names: Sequence[str], alpha: float
+    selection: Selection, found: Associations, names: Sequence[str], alpha: float
 ) -> tuple[Record, Record]:
     """What to keep of the steps, and of all the columns."""
-    facts, chosen = queue.facts, np.array([step.column for step in selection.steps], np.int64)
-    evidence = queue.relatedness[:, 0]
-    is_related = queue.discovery_rates(evidence) <= alpha
+    facts, chosen = found.facts, np.array([step.column for step in selection.steps], np.int64)
+    evidence = found.marginal[:, 0]
+    is_related = found.discovery_rates(evidence) <= alpha
     others = np.setdiff1d(np.flatnonzero(facts.varies), chosen)
-    columns, n_searched = queue.fetch(chosen), len(queue.path.steps)
+    columns, n_searched = found.fetch(chosen), len(found.path.steps)
     shared, is_twin = (
         np.zeros((len(chosen), len(others))),
         np.zeros((len(chosen), len(others)), bool),
@@ -36,8 +36,8 @@ def describe(
         (slice(n_searched), slice(None)),
         (slice(n_searched, None), is_related[others]),
     ):
-        found = overlaps(queue.holder, queue.plan, columns[own], others[among])
-        shared[own, among], is_twin[own, among] = found
+        pair = overlaps(found.holder, found.plan, columns[own], others[among])
+        shared[own, among], is_twin[own, among] = pair
 
     reason = np.where(is_related, "related", "unrelated").astype(object)
     if len(chosen):
@@ -107,3 +107,28 @@ def summary(steps: pl.DataFrame, every: Record | None, all_columns: bool) -> pl.
         marks = [LEAK if is_leak else None for is_leak in every["is_leak"][rows]]
         steps = steps.with_columns(pl.Series("warning", marks, pl.String))
     return steps
+
+
+def ranking(chosen: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """As in recursive elimination: 1 for the chosen columns, then 2, 3, ... along `order`."""
+    ranks, rest = np.ones(len(order), np.intp), order[~np.isin(order, chosen)]
+    ranks[rest] = np.arange(2, len(rest) + 2)
+    return ranks
+
+
+def migrated(state: Record) -> Record:
+    """A fitted selector's state from any release.
+
+    Release 0.1.0 stored only the steps. Release 0.2.0 had no ranking, and its curve is in nats.
+    """
+    if "order_" not in state or "ranking_" in state:
+        return state
+    state = {"task_": "not recorded", "_columns": None, "_curve": None, "_metric": "nats"} | state
+    chosen, every, n_columns = state["order_"], state["_columns"], state["n_features_in_"]
+    support = np.isin(np.arange(n_columns), chosen)
+    if every is None:
+        ranks, scores = 2 - support.astype(np.intp), np.full(n_columns, np.nan)
+    else:
+        scores = every["own_mi"]
+        ranks = ranking(chosen, np.lexsort((-scores, every["own_p_value"])))
+    return state | {"support_": support, "ranking_": ranks, "scores_": scores}

@@ -1,6 +1,7 @@
 """The scikit-learn selector."""
 
 import warnings
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -22,7 +23,7 @@ from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.plan import Plan
 from infoselect._selection.scores import JointInformation, refuse_dask
 from infoselect._selection.search import Search
-from infoselect._selection.stopping import Queue, as_goal
+from infoselect._selection.stopping import Associations, Curve, EstimatorModel, Scoring, as_goal
 from infoselect._threads import progress_bar
 from infoselect._words import either, setting
 from infoselect.estimators import Adaptive
@@ -44,12 +45,24 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_features_to_select : {"auto", "best", "relevant"}, int or float, default="auto"
+    n_features_to_select : {"auto", "fewest", "best", "relevant"}, int or float, default="auto"
         "auto" keeps what can be shown to add something: it goes on while a column, a pair, or at
-        last a set of columns passes a test at level `alpha`, and may select nothing. "best" keeps
-        the columns for a model, as many as held-out rows favour, with no test. "relevant" keeps
-        every column that is related to the target, redundant or not, at the false discovery rate
-        `alpha`. Otherwise a count, or a fraction in (0, 1] of the columns, `include` counted in.
+        last a set of columns passes a test at level `alpha`, and may select nothing. "fewest" keeps
+        the smallest subset within `tolerance` of the top of a cross-validation curve. "best" keeps
+        the top of that curve, and more when in doubt. "relevant" keeps every column that is
+        associated with the target, redundant or not, at the false discovery rate `alpha`.
+        Otherwise a count, or a fraction in (0, 1] of the columns, `include` counted in.
+    tolerance : float, default=0.01
+        The score that "fewest" may give up, in the unit of the curve: 0.01 is one point.
+    estimator : scikit-learn model, Pipeline, "linear" or "boosting", optional
+        The model whose held-out score sizes "fewest" and "best". It gets subsets of X as they are,
+        in a few dozen fits. The two named models take any X. The default is a quick mix of boosted
+        trees and a ridge regression, scored by its skill: R^2, or for classes the Brier skill.
+    scoring : str or callable, optional
+        The metric, as in `cross_val_score`. The default is the estimator's `score`. Without an
+        estimator, it scores "boosting".
+    min_features_to_select, max_features_to_select : int, optional
+        Limits on what the four words select, `include` counted in.
     method : str or estimator, default="adaptive"
         Any other method, such as `Grid(2)` or "kl", runs the paper's criterion: the largest
         estimate of I(chosen + candidate; y). `mi_path_` then holds those raw values.
@@ -76,6 +89,12 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     ----------
     order_ : ndarray of int
         Positions of the selected columns, in order of choice.
+    support_ : ndarray of bool
+        Which columns are selected.
+    ranking_ : ndarray of int
+        As in `RFE`: 1 for the selected columns, then 2, 3, ... in the order that others would join.
+    scores_ : ndarray of float
+        Each column's own mutual information with y, in nats.
     mi_path_ : ndarray of float
         The held-out information about y after each step, in nats. It never falls, and never passes
         the entropy of y's classes.
@@ -83,7 +102,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         What each step added to `mi_path_`.
     p_values_ : ndarray of float
         Each step's p-value. The columns of a pair or a set share one. It is NaN for those that
-        "best" adds without a test, and a false discovery rate for those that "relevant" adds.
+        come without a test, and a false discovery rate for those that "relevant" adds.
     stop_reason_ : str
         Why the search ended, in words.
     task_ : str
@@ -101,6 +120,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     """
 
     order_: np.ndarray
+    support_: np.ndarray
+    ranking_: np.ndarray
+    scores_: np.ndarray
     mi_path_: np.ndarray
     gains_: np.ndarray
     p_values_: np.ndarray
@@ -109,11 +131,17 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     _steps: report.Record
     _columns: report.Record | None
     _curve: dict[str, np.ndarray] | None
+    _metric: str
 
     def __init__(
         self,
         n_features_to_select: int | float | str = "auto",
         *,
+        tolerance: float = 0.01,
+        estimator: Any = None,
+        scoring: Any = None,
+        min_features_to_select: int | None = None,
+        max_features_to_select: int | None = None,
         method: Method = "adaptive",
         task: str = "auto",
         alpha: float = 0.05,
@@ -125,6 +153,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         progress: bool | str = "auto",
     ) -> None:
         self.n_features_to_select = n_features_to_select
+        self.tolerance = tolerance
+        self.estimator = estimator
+        self.scoring = scoring
+        self.min_features_to_select = min_features_to_select
+        self.max_features_to_select = max_features_to_select
         self.method = method
         self.task = task
         self.alpha = alpha
@@ -150,29 +183,31 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         sample_weight : array or series of shape (rows,), optional
             How much each row matters. Only the ratios count, and 0 drops a row.
         """
-        estimator = as_estimator(self.method)
+        method = as_estimator(self.method)
         if not isinstance(self.alpha, Real) or not 0 < float(self.alpha) < 1:
             raise ValueError(f"alpha={self.alpha!r} is not valid. Use a level between 0 and 1.")
         _refuse_one_dimension(X)
-        refuse_dask(estimator, X)
+        refuse_dask(method, X)
         X, y, groups, sample_weight = cluster.evaluated_once(as_frame(X), y, groups, sample_weight)
         problem = as_problem(X, y, sample_weight, self.task, self.categorical_features)
         table, target = problem.table, problem.target
         self._check_columns(X, reset=True)
         names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
         include = [] if self.include is None else table.positions(self.include, "include")
-        adaptive = isinstance(estimator, Adaptive)
-        goal = as_goal(self.n_features_to_select, self.alpha, names, len(include), adaptive)
+        adaptive = isinstance(method, Adaptive)
+        goal = as_goal(self, names, len(include), adaptive)
+        is_default = self.estimator is None and self.scoring is None
+        scoring = None if is_default else Scoring.of(self.estimator, self.scoring, target)
         groups = cluster.in_memory(groups)
         unit = independent_units(
             groups, self.time_ordered, target.series(), problem.n_given, table.rows
         )
 
         with (
-            running(estimator, self.n_jobs, self.random_state) as run,
+            running(method, self.n_jobs, self.random_state) as run,
             progress_bar(self.progress, goal.count, "selecting", "column") as bar,
         ):
-            criterion = None if adaptive else JointInformation(estimator, table, target, run)
+            criterion = None if adaptive else JointInformation(method, table, target, run)
             plan = Plan.draw(target, unit, self.time_ordered, run.seed)
             holder: Holder = (
                 cluster.ClusterHolder(table, Survey(plan))
@@ -181,10 +216,14 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             )
             facts = Facts.gather(holder, plan)
             search = Search(holder, plan, facts, run.threads, self.alpha, criterion)
-            path = search.run(goal.count, include, bar.update)
-            queue = Queue(holder, plan, facts, path, run.threads)
-            selection = goal.finish(queue)
-            self._steps, self._columns = report.describe(selection, queue, names, self.alpha)
+            path = search.run(goal.count, goal.most, include, bar.update)
+            found, model = Associations(holder, plan, facts, path), None
+            if scoring is not None:
+                bar.desc, bar.unit, bar.n = "cross-validating", "fit", 0
+                data = X, y, table.rows
+                model = partial(EstimatorModel, scoring, data, found, run.threads, bar.update)
+            selection = goal.finish(found, partial(Curve, found, run.threads, model))
+            self._steps, self._columns = report.describe(selection, found, names, self.alpha)
 
         is_serial = min(facts.inertia, target.inertia) > SERIAL_INERTIA
         if unit is None and is_serial and table.n_rows >= SERIAL_ROWS:
@@ -200,14 +239,14 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         self.p_values_ = np.array([step.p_value for step in selection.steps], float)
         self.stop_reason_ = selection.reason + report.leak_notice(self._columns)
         self.task_ = problem.describe()
-        self._curve = selection.curve
+        self._curve, self._metric = selection.curve, selection.metric
+        self.ranking_ = report.ranking(self.order_, selection.order)
+        self.support_, self.scores_ = self.ranking_ == 1, facts.nats
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.1.0 stored only the steps."""
-        if "order_" in state:
-            state = {"task_": "not recorded", "_columns": None, "_curve": None} | state
-        super().__setstate__(state)
+        """Settings that an earlier release lacked get their defaults."""
+        super().__setstate__(PSSSelector().get_params() | report.migrated(state))
 
     def _check_columns(self, X: Any, reset: bool) -> None:
         if is_dask(X):
@@ -228,8 +267,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         -------
         polars.DataFrame
             "step" (from 1), "feature", "position", "gain", "mi", "p_value", "entered" ("single",
-            "pair", "set", "related" or "included"), and "interchangeable": the unchosen columns
-            that carry nearly the same information, closest first.
+            "pair", "set", "related", "included" or "minimum"), and "interchangeable": the unchosen
+            columns that carry nearly the same information, closest first.
 
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
@@ -250,6 +289,25 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             ]
         )
         return report.summary(steps, self._columns, check_flag("all_columns", all_columns))
+
+    def curve(self) -> pl.DataFrame:
+        """The cross-validation curve along the order of the columns.
+
+        For a count and for "relevant", which need no curve, it follows the search's own held-out
+        fit from step to step.
+
+        Returns
+        -------
+        polars.DataFrame
+            "size", the held-out "score" of that many columns, and its standard "error".
+        """
+        check_is_fitted(self, "order_")
+        if self._curve is None or "score" not in self._curve:
+            raise ValueError(
+                "curve() needs scores that releases before 0.3.0 did not store. Fit this selector"
+                " again."
+            )
+        return pl.DataFrame(self._curve)
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns, in the order that they have in X. Dask input stays lazy."""

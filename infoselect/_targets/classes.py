@@ -39,6 +39,19 @@ class ClassLikelihood(Likelihood):
         self._size = np.sqrt(self._steadied * len(self._prior))
         self.channels = ((self.strata == self._classes) - self._prior) / self._size
 
+    @lazy
+    def plain(self) -> np.ndarray:
+        return self.channels * self._size
+
+    def plain_information(self, values: np.ndarray, guess: np.ndarray, weight: np.ndarray) -> float:
+        prior = self._prior[:, 0]
+        if len(prior) == 1:
+            prior = np.append(prior, 1 - prior)
+            values, guess = np.hstack([values, -values]), np.hstack([guess, -guess])
+        shares, label = np.maximum(prior + guess, LEAST_SHARE * prior), (prior + values).argmax(1)
+        odds = shares[np.arange(len(label)), label] / shares.sum(axis=1) / prior[label]
+        return float(np.average(np.log(odds), weights=weight))
+
     @property
     def link_bends(self) -> bool:
         return bool(min(self._prior.min(), 1 - self._prior.max()) < LOPSIDED)

@@ -55,6 +55,11 @@ class Likelihood(ABC):
         """The channels on the scale on which a user's model would fit them."""
         return self.channels
 
+    def plain_information(self, values: np.ndarray, guess: np.ndarray, weight: np.ndarray) -> float:
+        """The nats in a guess of some rows of `plain`, both as (rows, channels)."""
+        left, total = (weight @ np.square(own).sum(axis=1) for own in (values - guess, values))
+        return -self.share * float(np.log(max(left / (total + 1e-30), 1e-6))) / 2
+
     @property
     def link_bends(self) -> bool:
         """Whether the link is so curved that bends in the index may only repeat its own."""

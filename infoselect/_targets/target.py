@@ -51,6 +51,18 @@ class Target:
             np.zeros(()),
         )
 
+    def best_views(self, nats: np.ndarray) -> list[int]:
+        """For each factor, the position of the likelihood that has most of these figures.
+
+        One that covers all the rows comes first, as a model must predict them all.
+        """
+        best, start = [], 0
+        for factor in self._factors:
+            merits = [(isinstance(v.rows, slice), nats[start + i]) for i, v in enumerate(factor)]
+            best.append(start + merits.index(max(merits)))
+            start += len(factor)
+        return best
+
     @lazy
     def level(self) -> np.ndarray:
         """One number for each distinct target, in an order that keeps similar ones together."""

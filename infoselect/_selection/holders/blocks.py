@@ -59,7 +59,9 @@ class Block:
         by_units = self._unit_evidence(everyone, [scale.probe for scale in survey.scales])
         n_values = np.count_nonzero(orders < ranks.TIED, axis=1)
         inertia, evidence = _inertia(values, plan), np.minimum(evidence, by_units)
-        self._facts = as_records(varies, n_values, fingerprint, inertia, nats, evidence)
+        self._facts = as_records(
+            varies, self.is_label, n_values, fingerprint, inertia, nats, evidence
+        )
 
     def __sizeof__(self) -> int:
         return self._orders.nbytes + (0 if self._sampled is None else self._sampled.nbytes)
@@ -123,7 +125,7 @@ class Block:
 
 def as_records(*fields: Any) -> np.ndarray:
     """One record for each column, so that the facts travel as one array."""
-    names = ("varies", "n_values", "fingerprint", "inertia", "nats", "evidence")
+    names = ("varies", "is_label", "n_values", "fingerprint", "inertia", "nats", "evidence")
     named = list(zip(names, fields, strict=True))
     records = np.empty(len(fields[0]), [(name, own.dtype, own.shape[1:]) for name, own in named])
     for name, field in named:

@@ -18,6 +18,7 @@ class Facts:
     """
 
     varies: np.ndarray
+    is_label: np.ndarray
     n_values: np.ndarray
     original: np.ndarray
     nats: np.ndarray
@@ -34,6 +35,7 @@ class Facts:
         ]
         return cls(
             found["varies"],
+            found["is_label"],
             found["n_values"],
             first_alike(np.ascontiguousarray(found["fingerprint"])),
             plan.target.total(found["nats"].T),

@@ -66,7 +66,8 @@ class ThinBlock:
         nats, evidence = self.weigh(FOLDS)
         fingerprint, n_values = stored_hashes(self._starts, self._rows, self._values)
         inertia = np.zeros(len(nats))
-        return as_records(n_values > 1, n_values, fingerprint, inertia, nats, evidence)[which]
+        flags = n_values > 1, np.zeros(len(nats), bool)
+        return as_records(*flags, n_values, fingerprint, inertia, nats, evidence)[which]
 
     def evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray:
         return np.stack([p.evidence(self._contrasts(which, p, FOLDS)) for p in probes], axis=1)

@@ -21,15 +21,12 @@ from infoselect._engine.ranks import GAP, code_scores
 from infoselect._selection.holders import Column, mean_above_zero, shape_products, unit_sums
 from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.judge import Fit, PartFit
-from infoselect._targets import EVERY_ROW, Rows
 
 BINS = 8
 # The fits' own approximations can produce a gain of this many nats per row of a balanced target.
 LEAST_GAIN = 2.5e-4
 # Below this p-value, the second way of passing is not worth computing.
 SETTLED = 1e-9
-# The sizes of a set overlap, and count as this many tests. The stopping benchmark checks the level.
-LOOKS = 3
 
 
 def step_p_value(before: Fit, after: Fit, plan: Plan, n_candidates: float) -> float:
@@ -52,28 +49,10 @@ def row_gains(part: Part, before: np.ndarray, after: np.ndarray, least: float) -
     return law.weigh(before - after - np.float32(least * law.richness))
 
 
-def set_p_value(gains: Sequence[np.ndarray], plan: Plan, rows: Rows) -> float:
-    """For one size of a set, allowing for its being the best size.
-
-    Useless columns whose best mix has the z-score z seem to gain z^2 / 2 nats in all, with the
-    spread z. The gain must stand out from that spread, and also from the one that the rows show,
-    which alone is valid if they come in units.
-    """
-    means = [
-        g.mean(dtype=float) * p.likelihood.evenness for p, g in zip(plan.parts, gains, strict=True)
-    ]
-    total = max(0.0, float(plan.target.total(means)) * plan.n_rows)
-    likelier = LOOKS * len(gains) * float(special.ndtr(-np.sqrt(total / 2)))
-    improves = gain_p_value(gains, plan, rows) * (1 if plan.unit is None else LOOKS)
-    return min(1.0, max(likelier, improves))
-
-
-def gain_p_value(
-    gains: Sequence[np.ndarray], plan: Plan, rows: Rows = EVERY_ROW, is_pair: bool = False
-) -> float:
-    """For the sum of the parts' gains on `rows`, which must be all of them if there are units."""
+def gain_p_value(gains: Sequence[np.ndarray], plan: Plan, is_pair: bool) -> float:
+    """For the sum of the parts' gains."""
     cautious = plan.unit is not None and (is_pair or any(p.units_share_a_class for p in plan.parts))
-    return float(mean_above_zero(unit_sums(plan.sum_parts(gains)[rows], plan.unit), cautious))
+    return float(mean_above_zero(unit_sums(plan.sum_parts(gains), plan.unit), cautious))
 
 
 def _part_p_value(

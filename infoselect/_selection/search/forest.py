@@ -45,15 +45,6 @@ def cell_means(
     return np.ascontiguousarray(np.moveaxis(totals, -1, 0))
 
 
-def importance(codes: np.ndarray, values: np.ndarray, splits: Sequence[Split]) -> np.ndarray:
-    """Each column's share of the squares of `values` that the partitions' cuts explain."""
-    levels, uses = cells.as_levels(values), np.zeros(len(codes))
-    for split in splits:
-        rows, held = split.rows.copy(), split.held.copy()
-        cells.grow(codes, levels, rows, held, split.leaf, split.seed, None, uses)
-    return uses / (uses.sum() + 1e-300)
-
-
 def blend(guesses: np.ndarray, values: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
     """The least-squares mix, with no negative share, of some guesses of `values`."""
     flat = guesses.reshape(len(guesses), -1)

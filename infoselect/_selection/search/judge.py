@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.holders import Column
+from infoselect._selection.holders import Column, unit_sums
 from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.additive import AdditiveFit, Basis
 from infoselect._selection.search.forest import Split, blend, cell_means
@@ -38,11 +38,12 @@ class PartFit:
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit for each part of the plan. `information` is in nats."""
+    """A fit for each part of the plan. `information` and each part's `gains` are in nats."""
 
     columns: tuple[Column, ...]
     parts: tuple[PartFit, ...]
     information: float
+    gains: np.ndarray
 
     @property
     def mean_losses(self) -> np.ndarray:
@@ -51,9 +52,10 @@ class Fit:
 
 class Judge:
     def __init__(self, plan: Plan, threads: Threads) -> None:
-        self._target = plan.target
+        self._plan, self._target = plan, plan.target
         self._judges = [PartJudge(part, plan.rng(1), threads) for part in plan.parts]
-        self.empty = Fit((), tuple(judge.empty() for judge in self._judges), 0.0)
+        parts = tuple(judge.empty() for judge in self._judges)
+        self.empty = Fit((), parts, 0.0, np.zeros(len(parts)))
 
     def extend(self, fit: Fit, new: Sequence[Column]) -> Fit:
         columns = (*fit.columns, *new)
@@ -62,7 +64,22 @@ class Judge:
             for judge, own in zip(self._judges, fit.parts, strict=True)
         )
         gains = self.empty.mean_losses - [part.mean_loss for part in parts]
-        return Fit(columns, parts, float(self._target.total(gains)))
+        return Fit(columns, parts, float(self._target.total(gains)), gains)
+
+    def skill(self, fit: Fit) -> tuple[float, float]:
+        """The share of the channels' variance that a fit explains, and its standard error."""
+        plan, sums = self._plan, []
+        views = plan.target.best_views(fit.gains)
+        for own in (fit, self.empty):
+            squares = sum(
+                plan.parts[at].spread(np.square(own.parts[at].residual).sum(axis=0), plan.n_rows)
+                for at in views
+            )
+            weight = 1 if plan.target.weight is None else plan.target.weight
+            sums.append(unit_sums(np.asarray(squares * weight), plan.unit))
+        loss, total = sums
+        ratio = loss.sum(dtype=float) / total.sum(dtype=float)
+        return 1 - ratio, float((loss - ratio * total).std() / total.mean() / np.sqrt(len(loss)))
 
 
 class PartJudge:

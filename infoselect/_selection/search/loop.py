@@ -32,21 +32,29 @@ Criterion = Callable[[Sequence[int], np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Step:
-    """One chosen column. `how` is "included", "single", "pair", "set" or "related"."""
+    """One chosen column. `how` is "included", "single", "pair", "set", "related" or "minimum".
+
+    `skill` is the held-out R^2 of the search's fit after this step, with its standard error.
+    """
 
     column: int
     information: float
     p_value: float
     how: str
+    skill: tuple[float, float] = (np.nan, np.nan)
 
 
 @dataclass(frozen=True)
 class Path:
-    """The steps taken, the fit that they led to, and the step that failed its test, if any."""
+    """The steps taken, the fit that they led to, and the step that failed its test, if any.
+
+    `runners_up` is the last screen's ranking of the candidates.
+    """
 
     steps: list[Step]
     fit: Fit
     refused: Step | None
+    runners_up: np.ndarray
 
     @property
     def columns(self) -> list[int]:
@@ -92,7 +100,7 @@ class Search:
         self._plan, self._threads, self._alpha, self._criterion = plan, threads, alpha, criterion
         self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, facts, threads)
         self._pairs, self._fetch = PairScreen(holder, plan, facts, threads), Fetcher(holder)
-        self._path = Path([], self._judge.empty, None)
+        self._path = Path([], self._judge.empty, None, np.zeros(0, np.int64))
         # Open columns are neither chosen, nor constant, nor known copies of another column.
         self._is_open = facts.is_candidate
         # What steps that failed their test owe to the luck of being the best of many, in nats.
@@ -100,13 +108,15 @@ class Search:
         # Deep in a long search: the columns next in line, which may join without a new screen.
         self._in_line: list[int] = []
 
-    def run(self, count: int | None, include: Sequence[int], tick: Callable[[], object]) -> Path:
-        """Choose `count` columns, or with None, go on while the steps pass the test."""
+    def run(
+        self, count: int | None, most: int, include: Sequence[int], tick: Callable[[], object]
+    ) -> Path:
+        """Choose `count` columns, or with None, up to `most` while the steps pass the test."""
         for column in include:
             self._accept(self._try([(column,)], n_candidates=1)[0], "included")
             tick()
         last: Trial | None = None
-        while (room := (count or len(self._is_open)) - len(self._path.steps)) > 0:
+        while (room := (count or most) - len(self._path.steps)) > 0:
             trial = self._next_in_line(last) or self._best(room, last is None or self._passes(last))
             if trial is None:
                 break
@@ -137,6 +147,7 @@ class Search:
             best = candidates[np.argmax(self._criterion(self._path.columns, candidates))]
             return self._try([(int(best),)], len(candidates))[0]
         ranking = self._screen.rank(self._path.fit, candidates)
+        self._path = replace(self._path, runners_up=ranking.by_trend)
         n_steps = len(self._path.steps)
         self._in_line = ranking.by_trend[: n_steps // 2 * (n_steps >= CAREFUL_STEPS)].tolist()
         trials = self._try([(column,) for column in self._leaders(ranking)], len(candidates))
@@ -212,7 +223,8 @@ class Search:
             else:
                 information = min(fit.information - self._luck, self._plan.target.ceiling)
                 information = max(information, path.reached)
-            path.steps.append(Step(column, float(information), trial.p_value, how))
+            skill = self._judge.skill(fit)
+            path.steps.append(Step(column, float(information), trial.p_value, how, skill))
             self._is_open[column] = False
         chosen = (*path.fit.columns, *self._fetch(columns))
         self._path = replace(path, fit=replace(trial.after, columns=chosen))

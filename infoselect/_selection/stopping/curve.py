@@ -1,166 +1,111 @@
-"""The held-out loss as more and more of a queue's columns join those already chosen.
+"""The cross-validation curve: a model's held-out score along the order of the columns."""
 
-The search's own fit is too eager for a hundred columns that each say a little. Here a ridge
-regression and a forest of random cells are mixed with it, as a user's model would average them.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from infoselect._selection.holders import Column, unit_sums
-from infoselect._selection.plan import FOLDS, Part
-from infoselect._selection.search import (
-    LEAST_GAIN,
-    PartFit,
-    Split,
-    blend,
-    cell_means,
-    row_gains,
-    set_p_value,
-)
-from infoselect._selection.stopping.queue import Queue
-from infoselect._selection.stopping.ridge import ridge
-from infoselect._targets import enriched_sample
+from infoselect._selection.stopping.associations import Associations
+from infoselect._selection.stopping.model import DefaultModel, Point
+from infoselect._selection.stopping.order import Order, order_columns
+from infoselect._selection.stopping.response import Response
+from infoselect._selection.stopping.sample import Fold, Sample
 from infoselect._threads import Threads
 
-# Each size is about half as large again as the last. The curve ends once this many fail to rise.
-SIZES, PATIENCE = (2, 4, 7, 11, 17, 26, 40, 60, 90, 135, 200), 4
-# Folds are scored until they hold this many telling rows. More steady the curve, in more time.
-SCORED_ROWS = 3000
-# Of a longer table, the curve uses only this many telling rows, which bounds its time and memory.
-MOST_ROWS = 65_536
-# Partitions x rows in each fold, with the same trade.
-ROW_BUDGET, LEAST_TREES, MOST_TREES, LEAF = 48_000, 4, 80, 2
-# The rows that train a partition and the ridge. More would add time, and hardly move the curve.
-TREE_ROWS, RIDGE_ROWS = 8192, 32_768
 
+class Model(Protocol):
+    """A `metric` that `is_bounded` runs up to 1, and is told in points of 0.01."""
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """The held-out gain from `size` queued columns: in `nats` per row, with its standard `error`.
+    metric: str
+    is_bounded: bool
+    folds: list[Fold]
+    growth: float
+    n_bisections: int
 
-    `gains` has it for each independent unit, and `price` is what so many columns should gain in
-    one to be worth having.
-    """
-
-    size: int
-    nats: float
-    error: float
-    gains: np.ndarray
-    price: float
-    p_value: float
-
-    @property
-    def gain(self) -> float:
-        return float(self.gains.sum())
-
-    def doubt(self, other: "Point") -> float:
-        """The standard error of the difference between two points' gains."""
-        return float((self.gains - other.gains).std() * np.sqrt(len(self.gains)))
+    def points(self, orders: Sequence[np.ndarray], sizes: Sequence[int]) -> list[Point]: ...
 
 
 class Curve:
-    """A fold's queue never saw the rows that score it, since those could not vouch for it."""
-
-    def __init__(self, queue: Queue) -> None:
-        self._queue, plan, fit = queue, queue.plan, queue.path.fit
-        telling = min(len(part.fold) * part.likelihood.richness for part in plan.parts)
-        needed = FOLDS if plan.unit is not None else np.ceil(FOLDS * SCORED_ROWS / telling)
-        n_folds = int(min(FOLDS, needed))
-        is_used = np.arange(plan.n_rows) < (
-            MOST_ROWS / telling * plan.n_rows if plan.unit is None else np.inf
-        )
-        self._is_scored = (plan.fold < n_folds) & is_used
-        self._orders = [queue.order(without=fold)[0] for fold in range(n_folds)]
-        pairs = zip(plan.parts, fit.parts, strict=True)
-        self._tracers = [
-            Tracer(part, own, n_folds, int(is_used[part.likelihood.rows].sum()), plan.rng(5))
-            for part, own in pairs
-        ]
-        self._start = self._losses(0)
-
-    def _losses(self, size: int) -> list[np.ndarray]:
-        queue = self._queue
-        queue.fetch(np.concatenate([order[:size] for order in self._orders]))
-        by_fold = [[*queue.path.fit.columns, *queue.fetch(o[:size])] for o in self._orders]
-        return [tracer.loss(by_fold, queue.threads) for tracer in self._tracers]
-
-    def _point(self, size: int) -> Point:
-        plan, scored = self._queue.plan, self._is_scored
-        losses = self._losses(size) if size else self._start
-        each = list(zip(plan.parts, self._start, losses, strict=True))
-        gains, clear = ([row_gains(*one, least) for one in each] for least in (0, LEAST_GAIN))
-        nats = float(plan.target.total([one.mean(dtype=float) / scored.mean() for one in gains]))
-        units = unit_sums(plan.sum_parts(gains)[scored], plan.unit)
-        rows_each = scored.sum() / len(units)
-        error = float(units.std() / np.sqrt(len(units)) / rows_each)
-        price = size * LEAST_GAIN * rows_each * plan.parts[0].likelihood.richness
-        return Point(size, nats, error, units, price, set_p_value(clear, plan, scored))
-
-    def trace(self) -> list[Point]:
-        """The points from size 0 to the last likely column, and on while they rise."""
-        points = [self._point(0)]
-        needed = self._queue.whole[1]
-        for size in sorted({min(size, self._queue.length) for size in (*SIZES, needed)} - {0}):
-            if size > needed and highest(points).size < points[-min(PATIENCE, len(points))].size:
-                break
-            points.append(self._point(size))
-        return points
-
-
-def highest(points: Sequence[Point]) -> Point:
-    return max(points, key=lambda point: point.gain)
-
-
-class Tracer:
-    """Fits one part of the plan, on different columns in each of the first folds.
-
-    Only its first `n_rows` rows are used.
-    """
+    """Past the search's steps, each fold has its own order, made without the rows that score it."""
 
     def __init__(
-        self, part: Part, start: PartFit, n_folds: int, n_rows: int, rng: np.random.Generator
+        self, found: Associations, threads: Threads, model: Callable[[Sample], Model] | None = None
     ) -> None:
-        self._likelihood, self._start, self._used = part.likelihood, start, slice(n_rows)
-        self._is_scored = (part.fold < n_folds) & (np.arange(len(part.fold)) < n_rows)
-        self._splits, self._folds = [], []
-        n_trees = int(np.clip(ROW_BUDGET // len(part.fold), LEAST_TREES, MOST_TREES))
-        for f in range(n_folds):
-            rows = part.apart_from(f)
-            rows = rows[rows < n_rows]
-            held = np.flatnonzero(part.fold[:n_rows] == f).astype(np.uint32)
-            trees = [
-                Split(self._sample(np.roll(rows, t * TREE_ROWS), TREE_ROWS), held, LEAF, int(seed))
-                for t, seed in enumerate(rng.integers(2**62, size=n_trees))
-            ]
-            self._splits.append(trees)
-            self._folds.append((self._sample(rows, RIDGE_ROWS), held))
+        self.found, self.threads = found, threads
+        self.sample = Sample.draw(found)
+        self.response = Response.of(found, self.sample)
+        self.default = DefaultModel(found, self.sample, self.response.values, threads)
+        self.model: Model = self.default if model is None else model(self.sample)
+        self.order, *self.fold_orders = self._orders(found.path.columns, with_trees=True)
+        self.largest = len(self.order.columns) if self.sample.is_whole else len(self.sample.codes)
+        self._points: dict[int, Point] = {}
+        if model is not None:
+            self._prefer_linear_order()
 
-    def _sample(self, rows: np.ndarray, size: int) -> np.ndarray:
-        if len(rows) <= size:
-            return rows
-        return rows[enriched_sample(self._likelihood.strata[rows], size)]
+    def _orders(self, head: list[int], with_trees: bool) -> list[Order]:
+        target = self.response.values
+        return self.threads.map(
+            lambda fold: order_columns(self.found, self.sample, target, head, fold, with_trees),
+            [None, *self.sample.folds],
+        )
 
-    def loss(self, by_fold: Sequence[Sequence[Column]], threads: Threads) -> np.ndarray:
-        """Each row's loss. Rows that are not scored keep that of the search's fit."""
-        law = self._likelihood
-        # Cells of the target (two), the ridge, cells of what the additive fit left (two), that fit.
-        guesses = np.zeros((6, *law.channels.shape), np.float32)
+    def columns_by_fold(self, model: Model, orders: Sequence[Order] = ()) -> list[np.ndarray]:
+        pairs = zip(self.sample.folds, orders or self.fold_orders, strict=True)
+        by_number = {fold.number: order.columns for fold, order in pairs}
+        return [by_number.get(fold.number, self.order.columns) for fold in model.folds]
 
-        def fit(f: int) -> None:
-            (rows, held), columns = self._folds[f], [c.take(law.rows) for c in by_fold[f]]
-            if len(columns) and len(rows) and len(held):
-                codes = np.array([column.codes[self._used] for column in columns])
-                for at, values in ((0, law.channels), (3, self._start.sheared)):
-                    means = cell_means(
-                        codes, values, law.weight, self._splits[f][at % 2 :: 2], threads
-                    )
-                    guesses[at : at + 2, :, held] = means[:, :, held]
-                guesses[2][:, held] = ridge(columns, law.channels, law.weight, rows, held)
+    def _prefer_linear_order(self) -> None:
+        """A model that cannot use bends and interactions does better on an order without them."""
+        steps = self.found.path.steps
+        whole, *by_fold = self._orders([s.column for s in steps if s.how == "included"], False)
+        sizes = [size for size in self.grid() if 0 < size < self.largest]
+        sizes = sorted(sorted(sizes, key=lambda s: abs(np.log(s / max(len(steps) - 1, 1))))[:2])
+        if sizes:
+            linear = self.model.points(self.columns_by_fold(self.model, by_fold), sizes)
+            if sum(p.score for p in linear) > sum(p.score for p in self.at(sizes)):
+                self.order, self.fold_orders = whole, by_fold
+                self._points = {point.size: point for point in linear}
 
-        threads.map(fit, range(len(by_fold)))
-        guesses[2], guesses[5] = law.link(guesses[2]), law.channels - self._start.sheared
-        guess = blend(guesses, law.channels, law.weigh(self._is_scored.astype(np.float32)))
-        return law.loss(np.where(self._is_scored, guess, self._start.guess))
+    def grid(self) -> list[int]:
+        """Sizes from none to all. They spread out faster past 64, where the curve is smooth."""
+        sizes, size = [0, self.largest], 1.0
+        while size < self.largest:
+            sizes.append(round(size))
+            size = max(size + 1, size * self.model.growth ** (1 + (size > 64)))
+        return sorted(set(sizes))
+
+    def at(self, sizes: Iterable[int]) -> list[Point]:
+        sizes = sorted(set(sizes))
+        if new := [size for size in sizes if size not in self._points]:
+            found = self.model.points(self.columns_by_fold(self.model), new)
+            self._points |= {point.size: point for point in found}
+        return [self._points[size] for size in sizes if size in self._points]
+
+    @property
+    def points(self) -> list[Point]:
+        return self.at(self._points)
+
+    def first_within(self, tolerance: float, least: int) -> int:
+        """The first size from `least` on that is this near the top, narrowed down by bisection."""
+        for n_left in range(self.model.n_bisections, -1, -1):
+            points = [point for point in self.points if point.size >= least]
+            bar = highest(points).score - tolerance
+            size = next(point.size for point in points if point.score >= bar)
+            before = max((point.size for point in points if point.size < size), default=size)
+            if size - before <= max(1, size // 10) or not n_left:
+                break
+            self.at([(before + size) // 2])
+        return size
+
+    def information(self, start: int, stop: int) -> np.ndarray:
+        """The default model's held-out information in nats, for each size from start to stop."""
+        model = self.default
+        sizes = sorted({start, stop, *(p.size for p in self.points if start < p.size < stop)})
+        if new := [size for size in sizes if size not in model.guesses]:
+            model.points(self.columns_by_fold(model), new)
+        nats = [self.response.information(model.guesses[size], model.scored) for size in sizes]
+        return np.interp(np.arange(start, stop + 1), sizes, nats)
+
+
+def highest(points: Iterable[Point]) -> Point:
+    return max(points, key=lambda point: point.score)

@@ -1,49 +1,79 @@
-"""The stopping rules: each takes the search's path, and decides how far to go along the queue."""
+"""The stopping rules: each takes the search's path, and decides how far to go along the order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from infoselect._checks import is_integer, warn
 from infoselect._selection.search import Step
-from infoselect._selection.stopping.curve import Curve, Point, highest
-from infoselect._selection.stopping.queue import Queue
-from infoselect._words import GOALS, setting
+from infoselect._selection.stopping.associations import Associations
+from infoselect._selection.stopping.curve import Curve, highest
+from infoselect._selection.stopping.significance import global_p_value, set_p_value
+from infoselect._words import counted, setting
 
-# In standard errors: a size this close to the highest point does about as well, and a lead of this
-# much is clear (5%, one-sided). Raising either gives fewer columns, at some cost in accuracy.
+# In standard errors: a size this close to the top does about as well, and a lead of this much is
+# clear (5%, one-sided).
 AS_WELL, CLEAR = 0.5, 1.645
-# "best" starts from the likely columns, but no more than this. Others must earn their place.
-MOST_UNEARNED = 90
-# With fewer units than this, the curve is too noisy, and too kind to the search, to drop them.
-SURE_UNITS = 1000
+# The score that "best" asks of twice as many columns (with 0, it keeps all that do no harm), and
+# the most that it gives up to keep out columns that may be noise.
+PRICE, NEAR = 0.003, 0.02
+# "best" and "fewest" keep something if a global test passes at this level. A higher one would find
+# weaker signals, and keep columns more often in pure noise.
+SIGNAL_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`curve`, if one was drawn, has arrays of "size", held-out "nats" and their "error"."""
+    """`order` has all the columns, and `curve` arrays of "size", "score" and "error"."""
 
     steps: list[Step]
     reason: str
-    curve: dict[str, np.ndarray] | None = None
+    order: np.ndarray
+    curve: dict[str, np.ndarray]
+    metric: str = "skill"
 
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    """The search takes `count` columns, or with None, goes on while its steps pass at `alpha`."""
+    """Selects from `least` to `most` columns.
 
-    count: int | None
-    alpha: float
+    The search takes `count` columns, or with None, goes on while its steps pass at `alpha`.
+    """
+
     names: Sequence[str]
+    alpha: float
+    tolerance: float
+    least: int
+    most: int
+    count: int | None = None
 
     @abstractmethod
-    def finish(self, queue: Queue) -> Selection: ...
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection: ...
 
-    def _refusal(self, queue: Queue) -> str:
-        if (refused := queue.path.refused) is None:
+    def finish(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
+        """The choice, brought within the limits."""
+        selection = self.choose(found, trace)
+        steps, reason = selection.steps, selection.reason
+        if len(steps) > self.most:
+            reason = self._at_most()
+        elif (short := self.least - len(steps)) > 0:
+            spare = selection.order[~np.isin(selection.order, [step.column for step in steps])]
+            reached = steps[-1].information if steps else 0.0
+            steps = steps + [Step(int(j), reached, np.nan, "minimum") for j in spare[:short]]
+            reason += (
+                f" For {setting('min_features_to_select', self.least)}, the next"
+                f" {counted(short, 'column')} came untested."
+            )
+        return replace(selection, steps=steps[: self.most], reason=reason)
+
+    def _at_most(self) -> str:
+        return f"Reached {setting('max_features_to_select', self.most)}."
+
+    def _refusal(self, found: Associations) -> str:
+        if (refused := found.path.refused) is None:
+            if found.is_left.any() and len(found.path.steps) >= self.most:
+                return self._at_most()
             return "No column is left that varies and is not a copy of a chosen one."
         return (
             f"No further column or pair passed the test: the best, {self.names[refused.column]!r},"
@@ -51,154 +81,153 @@ class Goal(ABC):
         )
 
 
+def _from_search(found: Associations, steps: list[Step], reason: str) -> Selection:
+    """With no curve but the search's own, the others follow as its last screen ranked them."""
+    path, facts = found.path, found.facts
+    place = np.full(len(facts.varies), len(facts.varies))
+    place[path.runners_up] = np.arange(len(path.runners_up))
+    order = np.lexsort((-facts.evidence[:, 0], place, ~found.is_left, ~facts.varies))
+    score, error = np.transpose([(0.0, 0.0), *(step.skill for step in path.steps)])
+    curve = {"size": np.arange(len(score)), "score": score, "error": error}
+    return Selection(steps, reason, order, curve)
+
+
+def _from_curve(curve: Curve, size: int, p_value: float, reason: str) -> Selection:
+    """The first `size` columns. Past the search's steps, they have the curve's information."""
+    path, columns = curve.found.path, curve.order.columns[:size].tolist()
+    pairs = zip(path.columns, columns, strict=False)
+    n_same = next((at for at, (a, b) in enumerate(pairs) if a != b), min(size, len(path.steps)))
+    steps = path.steps[:n_same]
+    if sum(step.how == "pair" for step in steps) % 2:
+        steps = steps[:-1]  # Half of a pair has no claim to its p-value.
+    if size > len(steps):
+        reached, nats = steps[-1].information if steps else 0.0, curve.information(len(steps), size)
+        ceiling = max(curve.found.plan.target.ceiling, reached)
+        rising = np.maximum.accumulate(nats[1:] - max(0, nats[0] - reached)).clip(reached, ceiling)
+        more = zip(columns[len(steps) :], rising.tolist(), strict=True)
+        steps = steps + [Step(column, own, p_value, "set") for column, own in more]
+    points = curve.points
+    table = {key: np.array([getattr(p, key) for p in points]) for key in ("size", "score", "error")}
+    return Selection(steps, reason, curve.order.columns, table, curve.model.metric)
+
+
 class Count(Goal):
-    def finish(self, queue: Queue) -> Selection:
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
         """Copies and constants come last, and only if nothing else is left."""
-        steps = queue.path.steps
-        spare = np.setdiff1d(np.arange(len(self.names)), [step.column for step in steps])
-        spare = spare[np.argsort(~queue.facts.varies[spare], kind="stable")]
-        more = [Step(int(j), queue.path.reached, 1.0, "single") for j in spare]
+        steps = found.path.steps
+        spare = np.setdiff1d(np.arange(len(self.names)), found.path.columns)
+        spare = spare[np.argsort(~found.facts.varies[spare], kind="stable")]
+        more = [Step(int(j), found.path.reached, 1.0, "single") for j in spare]
         reason = f"Reached the number of columns asked for ({self.count})."
-        return Selection((steps + more)[: self.count], reason)
+        return _from_search(found, (steps + more)[: self.count], reason)
 
 
-class Proven(Goal):
-    def finish(self, queue: Queue) -> Selection:
-        return Selection(queue.path.steps, self._refusal(queue))
+class Steps(Goal):
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
+        return _from_search(found, found.path.steps, self._refusal(found))
 
 
-class ProvenSet(Goal):
-    def finish(self, queue: Queue) -> Selection:
-        if not queue.length:
-            return Selection(queue.path.steps, self._refusal(queue))
-        points = Curve(queue).trace()
-        p_value = min(point.p_value for point in points)
-        if p_value > self.alpha:
-            size, reason = 0, f"{self._refusal(queue)} Nor did a set of them (p = {p_value:.2g})."
-        else:
-            likely = _last(points, max(queue.whole[1], points[1].size))
-            # A ridge shrugs off noise, so the curve may go on rising where most columns are noise.
-            reach = max(likely.size, queue.n_plausible)
-            size = _clearly_past(likely, [point for point in points if point.size <= reach]).size
-            if size == likely.size:
-                size = _first_as_good(points[1 : points.index(likely) + 1]).size
-            reason = (
-                f"No further column or pair passed the test at alpha = {self.alpha:g}, but a set of"
-                f" {size} did (p = {p_value:.2g})."
-            )
-        selection = _along(queue, points, size, p_value, reason)
-        left = len(np.setdiff1d(queue.related, [step.column for step in selection.steps]))
-        if left:
+class StepsAndSet(Goal):
+    """Of the columns that stand out from noise, the fewest that do as well as any, if they pass."""
+
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
+        curve, n_steps = trace(), len(found.path.steps)
+        size, p_value, reason = n_steps, np.nan, self._refusal(found)
+        last = min(curve.order.n_clear, self.most)
+        curve.at([n_steps, curve.largest, *(s for s in (*curve.grid(), last) if s <= last)])
+        if points := curve.at(s for s in (*curve.grid(), last) if n_steps < s <= last):
+            top = highest(points)
+            asked = next(p.size for p in points if top.score - p.score <= AS_WELL * top.doubt(p))
+            if (p_value := set_p_value(curve, asked)) <= self.alpha:
+                size = asked
+                reason = (
+                    f"No further column or pair passed the test at alpha = {self.alpha:g}, but a"
+                    f" set of {size - n_steps} did (p = {p_value:.2g})."
+                )
+            else:
+                reason += f" Nor did a set of them (p = {p_value:.2g})."
+        if left := int(found.is_associated()[curve.order.columns[size:]].sum()):
             reason += (
                 f" Columns left out that are clearly related to the target: {left}. To choose for"
                 f" a model, use {setting('n_features_to_select', 'best')}."
             )
-        return replace(selection, reason=reason)
+        return _from_curve(curve, size, p_value, reason)
 
 
-class Best(Goal):
-    """When in doubt, a column too many costs a model less than a column too few."""
+class Sized(Goal):
+    """A word that reads its size off the curve, with no test."""
 
-    def finish(self, queue: Queue) -> Selection:
-        if not queue.length:
-            return Selection(queue.path.steps, self._refusal(queue))
-        n_likely = queue.whole[1]
-        points = Curve(queue).trace()
-        likely, usual = _last(points, n_likely), _last(points, min(n_likely, MOST_UNEARNED))
-        chosen = _clearly_past(likely, points)
-        if chosen is likely:
-            chosen = _clearly_past(usual, points[: points.index(likely) + 1])
-        if chosen is usual and len(usual.gains) >= SURE_UNITS:
-            chosen = _last_worthwhile(points[: points.index(usual) + 1])
-        reason = (
-            f"Held-out rows chose the size: {len(queue.path.steps)} columns from the search, and"
-            f" {chosen.size} more. No test stands behind those."
-        )
-        return _along(queue, points, chosen.size, np.nan, reason)
+    @abstractmethod
+    def size(self, curve: Curve, least: int) -> int: ...
 
-
-def _last(points: Sequence[Point], size: int) -> Point:
-    return [point for point in points if point.size <= size][-1]
-
-
-def _first_as_good(points: Sequence[Point]) -> Point:
-    top = highest(points)
-    return next(point for point in points if top.gain - point.gain <= AS_WELL * top.doubt(point))
-
-
-def _clearly_past(start: Point, points: Sequence[Point]) -> Point:
-    """`start`, unless a larger size clearly beats it and size 0: then the first with that lead."""
-    later = points[points.index(start) + 1 :]
-    top = highest(later or [start])
-    if all(top.gain - one.gain > CLEAR * top.doubt(one) for one in (start, points[0])):
-        return next(p for p in later if top.gain - p.gain <= top.doubt(start))
-    return start
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
+        curve = trace()
+        points = curve.at([*curve.grid(), curve.order.n_likely])
+        n_included = sum(step.how == "included" for step in found.path.steps)
+        top, none = highest(points), points[0]
+        if not len(curve.sample.codes) or not (
+            curve.order.n_likely
+            or (none.size == 0 and top.score - none.score > CLEAR * top.doubt(none))
+            or global_p_value(curve) <= SIGNAL_LEVEL
+        ):
+            return _from_curve(curve, 0, np.nan, "No subset predicts better than chance would.")
+        least = min(max(1, n_included, self.least), curve.largest)
+        curve.at([least])
+        wanted = self.size(curve, least)
+        (cut,) = curve.at([min(wanted, self.most)])
+        top = highest(curve.points)
+        reason = f"Cross-validation chose {cut.size} of {counted(len(self.names), 'column')}, "
+        if cut.score < top.score:
+            cost = top.score - cut.score
+            lost = f"{100 * cost:.1f} points" if curve.model.is_bounded else f"{cost:.2g}"
+            reason += f"{lost} below the best size ({top.size}) in {curve.model.metric}."
+        else:
+            reason += "the best size."
+        reason += f" {self._at_most()}" * (wanted > self.most)
+        return _from_curve(curve, cut.size, np.nan, reason)
 
 
-def _last_worthwhile(points: Sequence[Point]) -> Point:
-    """The largest size that is not clearly worse than another, once each column pays its price."""
-    priced = [replace(p, gains=p.gains - p.price) for p in points]
-    top = highest(priced)
-    return _last(points, max(p.size for p in priced if top.gain - p.gain <= CLEAR * top.doubt(p)))
+class Fewest(Sized):
+    def size(self, curve: Curve, least: int) -> int:
+        return curve.first_within(self.tolerance, least)
 
 
-def _along(
-    queue: Queue, points: Sequence[Point], size: int, p_value: float, reason: str
-) -> Selection:
-    """The search's steps and the first `size` of the queue, with the information of the curve."""
-    path, sizes = queue.path, [point.size for point in points]
-    nats = path.reached + np.array([point.nats for point in points])
-    rising = np.maximum.accumulate(nats).clip(None, max(queue.plan.target.ceiling, path.reached))
-    more = [
-        Step(int(column), float(np.interp(at, sizes, rising)), p_value, "set")
-        for at, column in enumerate(queue.whole[0][:size] if size else (), 1)
-    ]
-    errors = [point.error for point in points]
-    curve = {"size": len(path.steps) + np.array(sizes), "nats": nats, "error": np.array(errors)}
-    return Selection(path.steps + more, reason, curve)
+class Best(Sized):
+    """When in doubt, a column too many costs a model less than a column too few.
+
+    That holds for columns that are likely to be more than noise. Others join only as far as they
+    are needed to come near the top.
+    """
+
+    def size(self, curve: Curve, least: int) -> int:
+        if curve.model is curve.default:
+            least = max(least, len(curve.found.path.steps))
+        curve.at([least])
+        unit = 1 if curve.model.is_bounded else np.ptp([p.score for p in curve.points])
+        likely = [
+            replace(p, terms=p.terms - unit * PRICE * np.log2(p.size))
+            for p in curve.points
+            if least <= p.size <= max(least, curve.order.n_likely)
+        ]
+        top = highest(likely)
+        ample = [p for p in likely if top.score - p.score <= AS_WELL * top.doubt(p)][-1]
+        return max(ample.size, curve.first_within(unit * NEAR, least))
 
 
 class Relevant(Goal):
-    def finish(self, queue: Queue) -> Selection:
-        steps, evidence = queue.path.steps, queue.relatedness[:, 0]
-        rates = queue.discovery_rates(evidence)
+    def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
+        steps, evidence = found.path.steps, found.marginal[:, 0]
+        rates = found.discovery_rates(evidence)
         # A copy of a column that passed its step is as related as that column.
         for step in steps:
-            copies = queue.facts.original == queue.facts.original[step.column]
+            copies = found.facts.original == found.facts.original[step.column]
             rates[copies] = np.minimum(rates[copies], step.p_value)
-        rates[[step.column for step in steps]] = np.inf
-        order = np.lexsort((-evidence, rates))
-        order = order[rates[order] <= self.alpha]
-        more = [Step(int(j), queue.path.reached, float(rates[j]), "related") for j in order]
+        rates[found.path.columns] = np.inf
+        order = np.lexsort((-evidence, rates, ~found.facts.varies))
+        related = order[rates[order] <= self.alpha]
+        more = [Step(int(j), found.path.reached, float(rates[j]), "related") for j in related]
         reason = (
             "No further column is related to the target at a false discovery rate of"
             f" alpha = {self.alpha:g}."
         )
-        return Selection(steps + more, reason)
-
-
-def as_goal(asked: Any, alpha: float, names: Sequence[str], n_included: int, sets: bool) -> Goal:
-    """Without `sets`, "auto" takes only what the search itself chose."""
-    words = dict(zip(GOALS, (ProvenSet if sets else Proven, Best, Relevant), strict=True))
-    if isinstance(asked, str) and asked in words:
-        return words[asked](None, alpha, names)
-    if is_integer(asked) and asked >= 1:
-        count = int(asked)
-    elif isinstance(asked, float | np.floating) and 0 < asked <= 1:
-        count = max(1, int(asked * len(names) + 1e-9))
-    else:
-        raise ValueError(
-            f"{setting('n_features_to_select', asked)} is not valid. Use 'auto', 'best',"
-            " 'relevant', a count of 1 or more, or a fraction in (0, 1]."
-        )
-    if count > len(names):
-        warn(
-            f"{setting('n_features_to_select', count)} is greater than the {len(names)} columns of"
-            " X. All the features will be returned."
-        )
-    if count < n_included:
-        raise ValueError(
-            f"{setting('n_features_to_select', asked)} allows {count} columns, but include names"
-            f" {n_included}. Ask for {n_included} or more."
-        )
-    return Count(min(count, len(names)), alpha, names)
+        return replace(_from_search(found, steps + more, reason), order=order)

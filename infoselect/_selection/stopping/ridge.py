@@ -1,59 +1,77 @@
-"""A ridge regression on normal scores, for many columns that each say a little."""
+"""Ridge regression on normal scores, for every size along an order at the cost of one fit."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 
 from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.holders import MOST_LEVELS, Column
+from infoselect._selection.holders import MOST_LEVELS
+from infoselect._selection.stopping.sample import Fold, Sample
 
-# The penalties, per training row. Generalised cross-validation picks one.
-PENALTIES = np.geomspace(1e-4, 10, 11)
+# The penalties, for features of variance 1.
+PENALTIES = (1e-4, 3e-3, 0.05, 0.4, 3.0)
+# The cost grows with the square of the features. Later columns are left to the trees.
+MOST_FEATURES = 800
 
 
-def ridge(
-    columns: Sequence[Column],
-    channels: np.ndarray,
-    weight: np.ndarray | None,
-    rows: np.ndarray,
-    held: np.ndarray,
-) -> np.ndarray:
-    """Predict the `held` rows' channels from the columns' normal scores and flags on `rows`."""
-    flagged = [_flagged(column, rows) for column in columns]
+def design(
+    sample: Sample, places: np.ndarray, limit: float = MOST_FEATURES
+) -> tuple[np.ndarray, np.ndarray]:
+    """Normal scores, and flags for categories and missing values; and where each column's end."""
+    features, ends = [np.zeros((0, len(sample.rows)), np.float32)], [0]
+    for place in places:
+        if ends[-1] >= limit:
+            break
+        codes = sample.codes[place]
+        if sample.is_label[place]:
+            values, counts = np.unique(codes, return_counts=True)
+            common = np.argsort(-counts, kind="stable")[: MOST_LEVELS if len(values) > 2 else 1]
+            own = codes == values[common, None]
+        else:
+            own = code_scores().take(codes)[None]
+            own = np.vstack([own, codes == GAP]) if codes.max() == GAP else own
+        features.append(own)
+        ends.append(ends[-1] + len(own))
+    return np.concatenate(features, dtype=np.float32), np.array(ends)
 
-    def design(own: np.ndarray) -> np.ndarray:
-        features = []
-        for column, values in zip(columns, flagged, strict=True):
-            codes = column.codes.take(own)
-            if not column.is_label:
-                features.append(code_scores().take(codes)[None])
-            features.append(codes == values)
-        return np.concatenate(features, dtype=np.float32)
 
-    train, root = design(rows), np.ones(1, np.float32) if weight is None else np.sqrt(weight[rows])
-    centre = np.average(train, axis=1, weights=None if weight is None else weight[rows])[:, None]
+def standardized(features: np.ndarray, weight: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Scaled in place by `rows`. Returns those, weighted so that their products are means."""
+    share = weight[rows] / weight[rows].sum()
+    train = features.take(rows, axis=1)
+    centre = (train @ share)[:, None]
     train -= centre
-    train *= root
-    target = channels[:, rows] * root
-    gram = (train @ train.T).astype(float)
+    train *= np.sqrt(share)
     # The floor keeps a flag that is hardly ever set from getting a large slope.
-    scale = 1 / np.sqrt(gram.diagonal() + 0.01 * len(rows))[:, None]
-    sizes, axes = np.linalg.eigh(gram * scale * scale.T)
-    pull = axes.T @ (train @ target.T * scale)
-    inverse = 1 / (sizes.clip(0) + PENALTIES[:, None])
-    explained = (inverse * (2 - sizes * inverse)) @ np.square(pull).sum(axis=1)
-    left = np.maximum(float(np.vdot(target, target)) - explained, 1e-9)
-    # Counting each degree of freedom 1.4 times is the usual guard against too small a penalty.
-    best = np.argmin(left / np.maximum(len(rows) - 1 - 1.4 * inverse @ sizes, 1e-3) ** 2)
-    slopes = scale * axes @ (inverse[best, :, None] * pull)
-    runs = np.array_split(held, 1 + len(held) // len(rows))
-    return np.hstack([slopes.T.astype(np.float32) @ (design(run) - centre) for run in runs])
+    scale = 1 / np.sqrt(np.einsum("ij,ij->i", train, train) + np.float32(0.02))[:, None]
+    features -= centre
+    features *= scale
+    train *= scale
+    return train
 
 
-def _flagged(column: Column, rows: np.ndarray) -> np.ndarray:
-    """The codes that get a flag, as a column."""
-    codes = column.codes.take(rows)
-    if not column.is_label:
-        return np.full((int(codes.max() == GAP), 1), GAP, np.uint16)
-    values, counts = np.unique(codes, return_counts=True)
-    return values[np.argsort(-counts, kind="stable")[: MOST_LEVELS if len(values) > 2 else 1], None]
+def ridge_guesses(
+    sample: Sample, target: np.ndarray, order: np.ndarray, sizes: Sequence[int], fold: Fold
+) -> np.ndarray:
+    """Predictions of the centred target, as (sizes, penalties, held rows, channels).
+
+    The Cholesky factor for the first columns is a corner of the factor for them all.
+    """
+    features, ends = design(sample, order[: max(sizes)])
+    guesses = np.zeros((len(sizes), len(PENALTIES), len(fold.held), target.shape[1]), np.float32)
+    if not len(features):
+        return guesses
+    train, weight = standardized(features, sample.weight, fold.train), sample.weight[fold.train]
+    gram = (train @ train.T).astype(float)
+    pull = train @ (target[fold.train] * np.sqrt(weight / weight.sum())[:, None])
+    is_used = np.arange(len(gram))[:, None] < ends[np.minimum(sizes, len(ends) - 1)]
+    held = features.take(fold.held, axis=1).T
+    for at, penalty in enumerate(PENALTIES):
+        # Float32 products can leave the matrix this far from positive definite.
+        root = np.linalg.cholesky(gram + (penalty + 1e-6 * len(gram)) * np.eye(len(gram)))
+        half = linalg.solve_triangular(root, pull, lower=True, check_finite=False)
+        padded = (half[:, None] * is_used[..., None]).reshape(len(gram), -1)
+        slopes = linalg.solve_triangular(root.T, padded, check_finite=False).astype(np.float32)
+        guesses[:, at] = (held @ slopes).reshape(len(held), len(sizes), -1).swapaxes(0, 1)
+    return guesses
