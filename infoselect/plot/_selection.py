@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from infoselect._words import counted
 from infoselect.plot._style import BLUE, GREEN, GREY, MOST_TICKS, ORANGE, as_label, new_axes
 
 if TYPE_CHECKING:
@@ -13,10 +14,9 @@ if TYPE_CHECKING:
 
 
 def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the information after each step, what each step gained, and where the cut fell.
+    """Draw the cross-validation curve and the cut, above the information that each step added.
 
-    For "auto" and "best", it also draws the held-out curve along the further columns, with the
-    standard error of its rise from where the search stopped.
+    The curve has its standard error, and the score of all the columns is a dotted line.
 
     Parameters
     ----------
@@ -32,37 +32,45 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
     steps, curve = selector.summary(), selector._curve
     count = len(steps)
     # Past the cut, the curve is shown for about as far again, which keeps room for the names.
-    shown: Any = [] if curve is None else np.flatnonzero(curve["size"] <= 2 * count + 8)
-    width = max(count, curve["size"][shown].max() if curve is not None else 0)
-    ax = ax or new_axes(float(np.clip(3 + 0.45 * width, 7, 13)), 4.8)
+    width = count if curve is None else max(count, min(curve["size"][-1], 2 * count + 8))
+    ax = ax or new_axes(float(np.clip(3 + 0.45 * width, 7.5, 13)), 5.2)
     at, passed = np.arange(1, count + 1), selector.p_values_ <= selector.alpha
-    before = selector.mi_path_ - selector.gains_
     rest = "gain, not tested" if np.isnan(selector.p_values_).any() else "gain, not significant"
     for own, colour, label in ((passed, BLUE, "gain"), (~passed, GREY, rest)):
         if own.any():
-            ax.bar(at[own], selector.gains_[own], 0.6, before[own], color=colour, label=label)
-    if count:
-        dots = min(4, 120 / width)
-        ax.plot(
-            at, selector.mi_path_, "o-", color="black", ms=dots, lw=1, label="information so far"
-        )
-    else:
+            ax.bar(at[own], selector.gains_[own], 0.6, color=colour, label=label)
+    if not count:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
-    low, high = selector.mi_path_.min(initial=0), selector.mi_path_.max(initial=0.01)
     if curve is not None:
-        size, nats, error = (curve[key][shown] for key in ("size", "nats", "error"))
-        ax.fill_between(size, nats - error, nats + error, color=GREEN, alpha=0.2, lw=0)
-        ax.plot(size, nats, "s--", color=GREEN, ms=4, lw=1, label="held-out curve, with its error")
-        low, high = min(low, (nats - error).min()), max(high, (nats + error).max())
+        _draw_curve(ax, curve, selector._metric, width, selector.n_features_in_)
     ax.axvline(count + 0.5, color=ORANGE, ls="--", label=f"cut: {count} kept")
     every = -(-max(width, 1) // MOST_TICKS)
     names = [f"{step}. {as_label(name)}" for step, name in enumerate(steps["feature"], 1)]
-    later = [] if curve is None else [size for size in curve["size"][shown] if size > count + every]
+    later = range(count + 2 * every, width + 1, 2 * every)
     ax.set_xticks([*at[::every], *later], [*names[::every], *map(str, later)])
     for tick in ax.get_xticklabels():
         tick.set(rotation=40, ha="right", rotation_mode="anchor")
-    ax.set(xlim=(0.4 if count else -0.4, width + 1), ylim=(low, 1.08 * high))
-    ax.set_ylabel("information about the target (nats)")
-    ax.spines[["top", "right"]].set_visible(False)
+    low, high = selector.gains_.min(initial=0), selector.gains_.max(initial=0.01)
+    ax.set(xlim=(0.4 if count else -0.4, width + 0.6), ylim=(low, 2 * high))
+    ax.set_ylabel("information gained (nats)", color=BLUE)
+    ax.spines["top"].set_visible(False)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
+
+
+def _draw_curve(
+    ax: "Axes", curve: dict[str, np.ndarray], metric: str, width: int, n_columns: int
+) -> None:
+    """On a scale of its own, with its entries in the legend of `ax`."""
+    right: Any = ax.twinx()
+    shown = slice(int(np.searchsorted(curve["size"], width)) + 1)
+    scores = curve["score"] if "score" in curve else curve["nats"]
+    size, score, error = curve["size"][shown], scores[shown], curve["error"][shown]
+    right.fill_between(size, score - error, score + error, color=GREEN, alpha=0.2, lw=0)
+    right.plot(size, score, "o-", color=GREEN, ms=4)
+    ax.plot([], [], "o-", color=GREEN, ms=4, label="held-out curve, with its error")
+    if curve["size"][-1] == n_columns:
+        right.axhline(scores[-1], color="black", ls=":", lw=1)
+        ax.plot([], [], ":", color="black", lw=1, label=f"all {counted(n_columns, 'column')}")
+    right.set_ylabel(f"cross-validated {metric}", color=GREEN)
+    right.spines["top"].set_visible(False)
