@@ -193,3 +193,19 @@ def test_several_targets_censored_times_and_weights(run, tmp_path, table, rng):
     assert "--weights is negative" in run(
         "select", path, "--target", "days", "--weights", "noise", status=2
     )
+
+
+def test_sizes_on_the_command_line(run, path):
+    def result(*words):
+        return json.loads(run("select", path, "--target", "price", "--format", "json", *words))
+
+    assert result("-k", "fewest", "--tolerance", 0.5)["selected"] == ["=a$x$"]
+    assert len(result("--min-features", 4)["selected"]) == 4
+    assert len(result("-k", "best", "--max-features", 2)["selected"]) == 2
+    for model in ("linear", "boosting"):
+        sized = result("-k", "fewest", "--model", model)
+        assert set(sized["selected"]) == {"=a$x$", "^b$", "word"}
+        assert sized["curve"][-1]["size"] == 4 and sized["curve"][-1]["score"] > 0.7
+    assert "--model sizes only" in run(
+        "select", path, "--target", "price", "--model", "linear", status=2
+    )

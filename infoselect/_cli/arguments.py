@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from infoselect import __version__
-from infoselect._words import GOALS, METHODS
+from infoselect._words import GOALS, METHODS, MODELS
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 TABLES = "CSV, TSV, text, ARFF, libsvm, Parquet or Excel"
@@ -44,9 +44,14 @@ def parser() -> argparse.ArgumentParser:
         type=_count,
         default="auto",
         metavar="N",
-        help="auto (default): the columns that can be shown to add something; best: those for a"
-        " model; relevant: all that are related to the target; or a count or a fraction",
+        help="auto (default): the columns that can be shown to add something; fewest: the fewest"
+        " that do almost as well as any; best: those for a model; relevant: all that are"
+        " associated with the target; or a count or a fraction",
     )
+    add("--tolerance", type=float, default=0.01, help="the score that fewest may give up (0.01)")
+    add("--model", choices=MODELS, help="size fewest and best by this model's held-out score")
+    add("--min-features", type=int, metavar="N", help="select at least this many columns")
+    add("--max-features", type=int, metavar="N", help="select at most this many columns")
     add("--all", action="store_true", help="list every column, and why it was chosen or not")
     add("--event", metavar="COLUMN", help="the target is a time, censored where this is 0 or false")
     add("--weights", metavar="COLUMN", help="the rows' weights; 0 drops a row")

@@ -27,7 +27,7 @@ def demo(arguments: Namespace) -> None:
     X = pl.DataFrame(cancer.data, cancer.feature_names.tolist(), orient="row")
     train, test, y_train, y_test = train_test_split(X, cancer.target, test_size=0.3, random_state=0)
     print(f"Wisconsin breast cancer: which of {X.width} measurements tell the diagnosis?\n")
-    selector = infoselect.PSSSelector("best", n_jobs=-1)
+    selector = infoselect.PSSSelector("fewest", n_jobs=-1)
     few, every = (
         make_pipeline(first, StandardScaler(), LogisticRegression()).fit(train, y_train)
         for first in (selector, "passthrough")
@@ -77,6 +77,10 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
     table = files.with_target(table, [*targets, *filter(None, [arguments.event])])
     selector = infoselect.PSSSelector(
         arguments.k,
+        tolerance=arguments.tolerance,
+        estimator=arguments.model,
+        min_features_to_select=arguments.min_features,
+        max_features_to_select=arguments.max_features,
         task=arguments.task,
         alpha=arguments.alpha,
         include=arguments.include,

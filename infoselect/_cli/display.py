@@ -37,6 +37,7 @@ def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> s
             "stop_reason": selector.stop_reason_,
             "task": selector.task_,
             "leaks": leaks,
+            "curve": selector.curve().to_dicts(),
         }
         if all_columns:
             result["columns"] = every.select(
@@ -46,7 +47,9 @@ def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> s
     lines = [printable(f"Target read as {selector.task_}."), ""]
     if len(steps):
         rows = [["step", "feature", "gain", "mi", "p-value", "interchangeable with"]]
-        later = steps.filter(pl.col("entered").is_in(["set", "related"]))
+        # The last run of columns that entered alike, if it is long, becomes a paragraph.
+        later = steps.filter(pl.col("entered").rle_id() == pl.col("entered").rle_id().max())
+        later = later.filter(pl.col("entered").is_in(["set", "related", "minimum"]))
         later = later if len(later) > MOST_LISTED else later.clear()
         first = steps.head(len(steps) - len(later)).to_dicts()
         lines += [*_aligned(rows + list(map(_step, first)), "><>>><"), ""] if first else []
