@@ -20,7 +20,7 @@ from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
 from infoselect._estimation import Ranked
-from infoselect.estimators._adaptive.shears import curve_fit, linear_shear, surface_fit
+from infoselect.estimators._adaptive.shears import Shear, curve_fit, linear_shear, surface_fit
 from infoselect.estimators._adaptive.twists import twisted_fit
 
 LEAF = 6
@@ -185,49 +185,92 @@ def _smooth_fit(
     return base + surface_fit(others.scores[leading], weights, target - base, rng)
 
 
-def _number_information(target: Ranked, others: Others) -> float:
-    """The largest of the bounds I(target; others) >= h(target) - h(residual) + I(residual; cell).
+@dataclass
+class _Bounds:
+    """Lower bounds I(target; others) >= h(target) - h(residual) + I(residual; cell).
 
-    `left` is what cells found after the latest fit, and `uses` the columns that they cut.
+    Each method gives one, or 0 if it is not worth trying. `fitted` is the best fit so far, `left`
+    what cells found after it, and `uses` the columns that they cut.
     """
-    n, seed, scores = len(target), target.seed, target.jittered_scores
-    is_flag = target.n_levels == 2
-    others = others.with_label_means(target.scores)
-    shear = linear_shear(others.scores, others.gram, target.scores) if n >= LEAST_FIT_ROWS else None
-    linear = None if shear is None else shear.fitted
-    bounds, left, uses = [0.0], np.inf, np.zeros(len(others.codes))
-    can_shear = target.n_levels > 12
-    if shear is not None and can_shear:
-        gain, left, uses = _sheared_information(scores, shear.fitted, shear.optimism, others, seed)
-        bounds.append(gain + left)
-    if left >= WORTH_SMOOTHING or target.n_levels < n / 2:
-        residual = target.scores if linear is None else target.scores - linear
-        codes = _with_indexes(others, residual, linear, is_flag)
-        plain, plain_uses = _cell_information(target.rows, target.codes, codes, seed)
-        bounds.append(plain)
-        if left == np.inf:
-            left, uses = plain, plain_uses
-    base, optimism = linear, 0.0
-    if shear is not None and can_shear and len(others.scores) > 1 and left >= WORTH_TWISTING:
-        by_cells = uses[: len(others.scores)] / (uses.max() + 1e-9)
+
+    target: Ranked
+    others: Others
+    shear: Shear | None
+    uses: np.ndarray
+    fitted: np.ndarray | None
+    optimism: float = 0.0
+    left: float = np.inf
+    best: float = 0.0
+
+    @property
+    def _can_shear(self) -> bool:
+        return self.target.n_levels > 12
+
+    def _after(self, fitted: np.ndarray, optimism: float) -> tuple[float, float, np.ndarray]:
+        scores, seed = self.target.jittered_scores, self.target.seed
+        return _sheared_information(scores, fitted, optimism, self.others, seed)
+
+    def _in_cells(self, codes: np.ndarray) -> tuple[float, np.ndarray]:
+        return _cell_information(self.target.rows, self.target.codes, codes, self.target.seed)
+
+    def linear(self) -> float:
+        """When a linear fit is significant."""
+        if self.shear is None or not self._can_shear:
+            return 0.0
+        gain, self.left, self.uses = self._after(self.shear.fitted, self.shear.optimism)
+        return gain + self.left
+
+    def cells(self) -> float:
+        """When there is no linear fit, or it left something, or ties blur its residual."""
+        target = self.target
+        if self.left < WORTH_SMOOTHING and target.n_levels >= len(target) / 2:
+            return 0.0
+        residual = target.scores if self.fitted is None else target.scores - self.fitted
+        codes = _with_indexes(self.others, residual, self.fitted, target.n_levels == 2)
+        found, uses = self._in_cells(codes)
+        if self.left == np.inf:
+            self.left, self.uses = found, uses
+        return found
+
+    def twisted(self) -> float:
+        """When a linear fit on several columns left something."""
+        scores, shear = self.others.scores, self.shear
+        if shear is None or not self._can_shear or len(scores) < 2 or self.left < WORTH_TWISTING:
+            return 0.0
+        by_cells = self.uses[: len(scores)] / (self.uses.max() + 1e-9)
         strength = shear.strength / shear.strength.max() + by_cells
-        if twist := twisted_fit(
-            others.scores, strength, target.scores, np.random.default_rng([seed, 5])
-        ):
-            gain, twist_left, twist_uses = _sheared_information(scores, *twist, others, seed)
-            if gain + twist_left > max(bounds):
-                (base, optimism), left, uses = twist, twist_left, twist_uses
-                bounds.append(gain + left)
-    if left >= WORTH_SMOOTHING and n >= 100 and (can_shear or len(others.scores) > 1):
-        fitted = _smooth_fit(others, base, target.scores, uses, seed)
-        before = target.scores if base is None else target.scores - base
-        if (target.scores - fitted).var() < 0.99 * before.var():
-            if can_shear:
-                bounds.append(sum(_sheared_information(scores, fitted, optimism, others, seed)[:2]))
-            else:
-                codes = np.vstack([others.codes, _index_codes(fitted)])
-                bounds.append(_cell_information(target.rows, target.codes, codes, seed)[0])
-    return min(max(bounds), ceiling(target))
+        rng = np.random.default_rng([self.target.seed, 5])
+        if not (twist := twisted_fit(scores, strength, self.target.scores, rng)):
+            return 0.0
+        gain, left, uses = self._after(*twist)
+        if gain + left > self.best:
+            (self.fitted, self.optimism), self.left, self.uses = twist, left, uses
+        return gain + left
+
+    def smooth(self) -> float:
+        """When cells still find something, and a smooth fit takes some of it."""
+        target, others = self.target, self.others
+        can_use = self._can_shear or len(others.scores) > 1
+        if self.left < WORTH_SMOOTHING or len(target) < 100 or not can_use:
+            return 0.0
+        fitted = _smooth_fit(others, self.fitted, target.scores, self.uses, target.seed)
+        before = target.scores if self.fitted is None else target.scores - self.fitted
+        if (target.scores - fitted).var() >= 0.99 * before.var():
+            return 0.0
+        if self._can_shear:
+            return sum(self._after(fitted, self.optimism)[:2])
+        return self._in_cells(np.vstack([others.codes, _index_codes(fitted)]))[0]
+
+
+def _number_information(target: Ranked, others: Others) -> float:
+    others, shear = others.with_label_means(target.scores), None
+    if len(target) >= LEAST_FIT_ROWS:
+        shear = linear_shear(others.scores, others.gram, target.scores)
+    fitted = None if shear is None else shear.fitted
+    bounds = _Bounds(target, others, shear, np.zeros(len(others.codes)), fitted)
+    for bound in (bounds.linear, bounds.cells, bounds.twisted, bounds.smooth):
+        bounds.best = max(bounds.best, bound())
+    return min(bounds.best, ceiling(target))
 
 
 def ceiling(column: Ranked) -> float:
