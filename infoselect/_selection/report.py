@@ -44,6 +44,10 @@ def describe(
         explains = is_related[others] & (shared.max(axis=0) >= REDUNDANT * facts.nats[others])
         for at in np.flatnonzero(explains | is_twin.any(axis=0)):
             reason[others[at]] = f"redundant with {names[chosen[shared[:, at].argmax()]]}"
+    for lost, rival in found.path.displaced.items():
+        if len(chosen) and lost in others:
+            nearest = chosen[shared[:, np.searchsorted(others, lost)].argmax()]
+            reason[lost] = f"displaced by {names[rival if rival in chosen else nearest]}"
     stands_for = dict(zip(facts.original[chosen[::-1]], chosen[::-1], strict=True))
     for j, original in enumerate(facts.original):
         if (source := stands_for.get(original, original)) != j:

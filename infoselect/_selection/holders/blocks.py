@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table
+from infoselect._columns import Table, label_codes
 from infoselect._engine import ranks, trends
 from infoselect._engine.fingerprints import order_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
+from infoselect._selection.holders import exact
 from infoselect._selection.holders.association import Probe
 from infoselect._selection.holders.survey import TREND_BINS, Sorted, Survey
 from infoselect._selection.plan import FOLDS, Plan
@@ -28,13 +29,24 @@ SERIAL_ROWS = 256
 
 @dataclass(frozen=True)
 class Column:
-    """One column's rank codes. For a label, they only tell its few values apart."""
+    """One column's rank codes. For a label, they only tell its few values apart.
+
+    `more` holds further terms for the additive fit: a product, or a label's many values.
+    """
 
     codes: np.ndarray
     is_label: bool
+    more: tuple["Column", ...] = ()
 
     def take(self, rows: slice | np.ndarray) -> "Column":
-        return Column(self.codes[rows], self.is_label)
+        return Column(self.codes[rows], self.is_label, tuple(own.take(rows) for own in self.more))
+
+    def modifying(self, other: "Column") -> "Column":
+        """This column, with the product of its normal scores and the other's."""
+        first, second = (ranks.code_scores().take(own.codes) for own in (self, other))
+        product = ((first - first.mean()) * (second - second.mean())).astype(float)
+        term = Column(ranks.rank_codes(ranks.plain_order(product)), False)
+        return Column(self.codes, self.is_label, (*self.more, term))
 
 
 class Block:
@@ -43,10 +55,21 @@ class Block:
     def __init__(self, table: Table, survey: Survey) -> None:
         plan, values = survey.plan, table.values()
         self.n_gaps, self.is_label = np.isnan(values).sum(axis=1), table.is_label.copy()
+        for j in np.flatnonzero(self.is_label):  # Equally common values follow the shuffled rows.
+            values[j] = label_codes(values[j, plan.shuffle.rows].astype(np.int64))[
+                plan.shuffle.place
+            ]
         orders = ranks.sort_columns(values, plan.shuffle)
         nats, evidence = survey.weigh(Sorted.of(orders, self.is_label), FOLDS)
+        if plan.n_rows <= exact.MOST_ROWS and plan.unit is None:
+            evidence = self._with_exact_tails(evidence, values[:, plan.shuffle.rows], plan)
         fingerprint, varies = order_hashes(orders), (orders[:, 1:] < ranks.TIED).any(axis=1)
+        self._more: dict[int, tuple[Column, ...]] = {}
         for j in np.flatnonzero(self.is_label & (values.max(axis=1) >= MOST_LEVELS)):
+            # One number or label cannot hold what a value says of several channels.
+            if len(plan.target.profile) > 1 and 2 * values[j].max() < plan.n_rows:
+                common = values[j, plan.shuffle.rows].clip(0, 2 * MOST_STANDOUTS)
+                self._more[int(j)] = (Column(common.astype(np.uint16), True),)
             values[j], self.is_label[j] = _seen_elsewhere(values[j].astype(np.int64), plan)
             orders[j] = ranks.sort_columns(values[j : j + 1], plan.shuffle)[0]
         self._edges = trends.even_cuts(orders, TREND_BINS)
@@ -62,6 +85,16 @@ class Block:
         self._facts = as_records(
             varies, self.is_label, n_values, fingerprint, inertia, nats, evidence
         )
+
+    def _with_exact_tails(self, evidence: np.ndarray, values: np.ndarray, plan: Plan) -> np.ndarray:
+        """The exact test gets nine tenths of the level."""
+        is_ordered = ~self.is_label | (values.max(axis=1) < 2)
+        for at, part in enumerate(plan.parts):
+            if (law := part.likelihood).is_exchangeable:
+                found = exact.exact_evidence(values[is_ordered][:, law.rows], law.channels)
+                shared = evidence[is_ordered, at, 0] + np.log(0.1), found + np.log(0.9)
+                evidence[is_ordered, at, 0] = np.maximum(*shared).clip(0)
+        return evidence
 
     def __sizeof__(self) -> int:
         return self._orders.nbytes + (0 if self._sampled is None else self._sampled.nbytes)
@@ -119,7 +152,8 @@ class Block:
     def columns(self, which: np.ndarray) -> np.ndarray:
         found = np.empty(len(which), object)
         for at, (j, order) in enumerate(zip(which, self._whole(which), strict=True)):
-            found[at] = Column(ranks.rank_codes(order, self.n_gaps[j]), bool(self.is_label[j]))
+            codes = ranks.rank_codes(order, self.n_gaps[j])
+            found[at] = Column(codes, bool(self.is_label[j]), self._more.get(int(j), ()))
         return found
 
 

@@ -19,6 +19,8 @@ from infoselect._threads import lazy
 MOST_KNOTS, FIRST_COLUMNS, LATE_KNOTS = 16, 16, 4
 # Pulls every height towards 0 as if by this many rows, which also makes the system solvable.
 RIDGE = 1.0
+# A slope gets only this share of that pull, or the difference of two close columns would be lost.
+SLOPE_SHARE = 0.03
 # Penalties on bends, per row, from a straight line to a free curve. Each fold picks its own.
 STIFFNESS = np.array([1e3, 3e-2, 1e-4])
 # The cost of a degree of freedom in that choice. AIC's 2 would bend too often for noise.
@@ -62,6 +64,13 @@ class Basis:
         penalty = np.zeros((size, size))
         penalty[:count, :count] = bends.T @ bends
         return cls(knot.take(codes), share.take(codes), size, penalty, n_knots)
+
+    @lazy
+    def ridge(self) -> np.ndarray:
+        line = np.zeros(self.size)
+        line[: self.n_knots] = np.arange(self.n_knots) - (self.n_knots - 1) / 2
+        slope = np.outer(line, line) / max(line @ line, 1e-9)
+        return RIDGE * (np.eye(self.size) - (1 - SLOPE_SHARE) * slope)
 
     @lazy
     def straightener(self) -> np.ndarray:
@@ -112,6 +121,7 @@ class AdditiveFit:
     whitener: tuple[np.ndarray, ...]
     heights: np.ndarray
     unexplained: np.ndarray
+    before: "AdditiveFit | None" = None
 
     @classmethod
     def empty(
@@ -127,7 +137,7 @@ class AdditiveFit:
         moments = np.zeros((FOLDS, basis.size, n_channels))
         splines.add_moments(basis.knot, basis.share, self.channels, self.fold, moments)
         products = basis.products((*self.bases, basis), self.fold, self.weight)
-        own = products[:, -basis.size :] + RIDGE * np.eye(basis.size)
+        own = products[:, -basis.size :] + basis.ridge
         cross = products[:, : -basis.size]
         overlap = np.zeros_like(cross)
         for band in self.whitener:
@@ -142,7 +152,7 @@ class AdditiveFit:
         left = np.maximum(
             self.unexplained - (solutions * pull).sum(axis=(2, 3)), 1e-6 * self.unexplained
         )
-        freedom = (inverses * (own - RIDGE * np.eye(basis.size))).sum(axis=(2, 3))
+        freedom = (inverses * (own - basis.ridge)).sum(axis=(2, 3))
         criterion = n * (1 - 1 / FOLDS) * np.log(left) + FREEDOM_COST * freedom
         best = criterion.argmin(axis=0), np.arange(FOLDS)
 
@@ -153,8 +163,20 @@ class AdditiveFit:
         )
         bases, whitener = (*self.bases, basis), (*self.whitener, band)
         return replace(
-            self, bases=bases, whitener=whitener, heights=heights, unexplained=left[best]
+            self,
+            bases=bases,
+            whitener=whitener,
+            heights=heights,
+            unexplained=left[best],
+            before=self,
         )
+
+    def first(self, count: int) -> "AdditiveFit":
+        """The fit of the first `count` bases."""
+        fit = self
+        while fit.before is not None and len(fit.bases) > count:
+            fit = fit.before
+        return fit
 
     def predict(self, straight: bool = False) -> np.ndarray:
         """Each row's value from the fit that left its fold out, as (channels, rows).

@@ -56,3 +56,10 @@ def blend(guesses: np.ndarray, values: np.ndarray, weight: np.ndarray | None) ->
     root = np.sqrt(sizes.clip(1e-12))
     shares = optimize.nnls(root[:, None] * axes.T, axes.T @ products[:, -1] / root)[0]
     return (shares.astype(np.float32) @ flat).reshape(values.shape)
+
+
+def orthonormal(values: np.ndarray) -> np.ndarray:
+    """Orthonormal rows with the same span, but for directions that hold only rounding."""
+    sizes, axes = np.linalg.eigh((values @ values.T).astype(float))
+    kept = sizes > 1e-5 * sizes[-1] + 1e-30
+    return (axes[:, kept] / np.sqrt(sizes[kept])).T.astype(np.float32) @ values

@@ -5,7 +5,7 @@ index then take what is left: each is grown on half of the rows (or groups) and 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,11 +58,21 @@ class Judge:
         self.empty = Fit((), parts, 0.0, np.zeros(len(parts)))
 
     def extend(self, fit: Fit, new: Sequence[Column]) -> Fit:
-        columns = (*fit.columns, *new)
-        parts = tuple(
-            judge.extend(own.additive, columns)
-            for judge, own in zip(self._judges, fit.parts, strict=True)
-        )
+        return self._fit([own.additive for own in fit.parts], (*fit.columns, *new))
+
+    def first(self, fit: Fit, count: int, then: Sequence[Column] = ()) -> Fit:
+        """The fit of the first `count` columns of another, `then` of some more."""
+        columns = (*fit.columns[:count], *then)
+        starts = [own.additive.first(len(_terms(columns[:count]))) for own in fit.parts]
+        return self._fit(starts, columns) if columns else self.empty
+
+    def moved_last(self, fit: Fit, at: int) -> Fit:
+        """The same fit, as the test of one of its columns reads it. It cannot be extended."""
+        return replace(fit, columns=(*fit.columns[:at], *fit.columns[at + 1 :], fit.columns[at]))
+
+    def _fit(self, starts: Sequence[AdditiveFit], columns: tuple[Column, ...]) -> Fit:
+        pairs = zip(self._judges, starts, strict=True)
+        parts = tuple(judge.extend(start, columns) for judge, start in pairs)
         gains = self.empty.mean_losses - [part.mean_loss for part in parts]
         return Fit(columns, parts, float(self._target.total(gains)), gains)
 
@@ -113,13 +123,16 @@ class PartJudge:
     def extend(self, additive: AdditiveFit, columns: Sequence[Column]) -> PartFit:
         law = self._likelihood
         columns = [column.take(law.rows) for column in columns]
-        for column in columns[len(additive.bases) :]:
+        for column in _terms(columns)[len(additive.bases) :]:
             additive = additive.extend(Basis.of(column, len(additive.bases)))
         index = additive.predict()
         guess = law.link(index)
         if law.link_bends:  # Without this, weak columns go unfound among rare positives.
             straight = law.link(additive.predict(straight=True))
             guess = min(guess, straight, key=lambda one: law.average(law.loss(one)))
+        if len(index) > 1 and any(column.is_label for column in columns):
+            # The shares of the classes within a category need no link.
+            guess = min(guess, index, key=lambda one: law.average(law.loss(one)))
         sheared = law.residual(guess)
         indexes = [_as_codes(one) for one in index[: self._n_indexes * (len(columns) > 1)]]
         codes = np.array([*(column.codes for column in columns), *indexes])
@@ -132,6 +145,14 @@ class PartJudge:
             spreads = blend(means[:, len(sheared) :], law.spreads(residual), law.weight)
         loss = law.loss(guess, spreads)
         return PartFit(additive, sheared, guess, residual, loss, law.average(loss))
+
+
+def _terms(columns: Sequence[Column]) -> list[Column]:
+    """A label that comes with its many values is fitted by those alone."""
+    terms = []
+    for column in columns:
+        terms += [*[column] * (not any(own.is_label for own in column.more)), *column.more]
+    return terms
 
 
 def _as_codes(index: np.ndarray) -> np.ndarray:

@@ -1,15 +1,17 @@
-"""The greedy forward search. It sees the table only through a holder of column blocks."""
+"""The forward-backward search. It sees the table only through a holder of column blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoselect._selection.holders import Facts, Fetcher, Holder
+from infoselect._selection.holders import Column, Facts, Fetcher, Holder
 from infoselect._selection.plan import Plan
+from infoselect._selection.search.backward import Backward
 from infoselect._selection.search.evidence import step_p_value
 from infoselect._selection.search.judge import Fit, Judge
 from infoselect._selection.search.pairs import PairScreen
+from infoselect._selection.search.partial import PartialScreen
 from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._threads import Threads, lazy
 
@@ -25,6 +27,8 @@ WEAK_GAIN_WEIGHT = 0.4
 # A pair displaces a single column that passes only by gaining this many times as much per column.
 # Looking ahead on a smaller lead spoils the early choices.
 PAIR_LEAD = 2.0
+# The search looks back this many times at most. A further round seldom changes anything.
+ROUNDS = 3
 
 # A rival criterion: (chosen, candidates) -> the information of each candidate with the chosen.
 Criterion = Callable[[Sequence[int], np.ndarray], np.ndarray]
@@ -48,13 +52,15 @@ class Step:
 class Path:
     """The steps taken, the fit that they led to, and the step that failed its test, if any.
 
-    `runners_up` is the last screen's ranking of the candidates.
+    `runners_up` is the last screen's ranking of the candidates. `displaced` maps each column that
+    lost its place to the one that took it, or to -1 if it was dropped.
     """
 
     steps: list[Step]
     fit: Fit
     refused: Step | None
     runners_up: np.ndarray
+    displaced: dict[int, int]
 
     @property
     def columns(self) -> list[int]:
@@ -67,13 +73,14 @@ class Path:
 
 @dataclass
 class Trial:
-    """A held-out fit with one or two more columns."""
+    """A held-out fit with one or two more columns. One may come as the modifier of a chosen one."""
 
     columns: tuple[int, ...]
     before: Fit
     after: Fit
     plan: Plan
     n_candidates: float
+    modified: int | None = None
 
     @property
     def merit(self) -> float:
@@ -98,15 +105,22 @@ class Search:
         criterion: Criterion | None = None,
     ) -> None:
         self._plan, self._threads, self._alpha, self._criterion = plan, threads, alpha, criterion
+        self._holder, self._facts = holder, facts
         self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, facts, threads)
         self._pairs, self._fetch = PairScreen(holder, plan, facts, threads), Fetcher(holder)
-        self._path = Path([], self._judge.empty, None, np.zeros(0, np.int64))
+        self._path = Path([], self._judge.empty, None, np.zeros(0, np.int64), {})
         # Open columns are neither chosen, nor constant, nor known copies of another column.
         self._is_open = facts.is_candidate
         # What steps that failed their test owe to the luck of being the best of many, in nats.
         self._luck = 0.0
         # Deep in a long search: the columns next in line, which may join without a new screen.
         self._in_line: list[int] = []
+        # Columns whose effect a later one modifies. They keep their places.
+        self._modified: set[int] = set()
+
+    @lazy
+    def _partial(self) -> PartialScreen:
+        return PartialScreen(self._holder, self._plan, self._facts)
 
     def run(
         self, count: int | None, most: int, include: Sequence[int], tick: Callable[[], object]
@@ -115,19 +129,74 @@ class Search:
         for column in include:
             self._accept(self._try([(column,)], n_candidates=1)[0], "included")
             tick()
+        self._forward(count, count or most, tick)
+        for _ in range(ROUNDS if count is None and self._criterion is None else 0):
+            if not self._backward():
+                break
+            self._forward(None, most, tick)
+        return self._path
+
+    def _forward(self, count: int | None, most: int, tick: Callable[[], object]) -> None:
         last: Trial | None = None
-        while (room := (count or most) - len(self._path.steps)) > 0:
+        self._path, self._in_line = replace(self._path, refused=None), []
+        while (room := most - len(self._path.steps)) > 0:
             trial = self._next_in_line(last) or self._best(room, last is None or self._passes(last))
             if trial is None:
                 break
             if count is None and not self._passes(trial):
                 refused = Step(trial.columns[0], trial.after.information, trial.p_value, "single")
-                return replace(self._path, refused=refused)
+                self._path = replace(self._path, refused=refused)
+                break
             self._accept(trial, "single" if len(trial.columns) == 1 else "pair")
             for _ in trial.columns:
                 tick()
             last = trial
-        return self._path
+
+    def _backward(self) -> bool:
+        """Let each step defend its place. Returns whether any lost it."""
+        path = self._path
+        steps, fit = list(path.steps), path.fit
+        # A pair's p-value is for the two together, so they stay together.
+        due = [s.column for s in steps if s.how == "single" and s.column not in self._modified]
+        if len(steps) < 2 or not due:
+            return False
+        backward = Backward(self._plan, self._judge, self._partial, self._fetch, self._alpha)
+        # The steps in the order of the fit, where a column that is swapped in comes last.
+        fitted = [step.column for step in steps]
+        while due:
+            move, n_held = backward.moves(fit, self._is_open, list(map(fitted.index, due)))
+            if move is None:
+                break
+            due, fit, lost = due[n_held + 1 :], move.fit, fitted.pop(move.at)
+            path.displaced[lost], self._is_open[lost] = move.rival, True
+            at = [step.column for step in steps].index(lost)
+            if move.rival < 0:
+                del steps[at]
+            else:
+                steps[at] = replace(steps[at], column=move.rival, p_value=move.p_value)
+                fitted.append(move.rival)
+                self._is_open[move.rival] = False
+        if fit is path.fit:
+            return False
+        self._retrace(steps, dict(zip(fitted, fit.columns, strict=True)))
+        return True
+
+    def _retrace(self, steps: list[Step], columns: dict[int, Column]) -> None:
+        """Measure the information along changed steps. Each keeps the p-value that admitted it."""
+        path = self._path
+        pairs = zip(path.steps, steps, strict=False)
+        n_same = next((at for at, (a, b) in enumerate(pairs) if a is not b), len(steps))
+        fit = self._judge.first(path.fit, n_same) if n_same == len(steps) else path.fit
+        self._path = path = replace(path, steps=steps[:n_same])
+        for at, step in enumerate(steps[n_same:], n_same):
+            fit = self._judge.first(fit, at, [columns[step.column]])
+            information = self._information(fit)
+            path.steps.append(replace(step, information=information, skill=self._judge.skill(fit)))
+        self._path = replace(path, fit=fit)
+
+    def _information(self, fit: Fit) -> float:
+        information = min(fit.information - self._luck, self._plan.target.ceiling)
+        return float(max(information, self._path.reached))
 
     def _next_in_line(self, last: Trial | None) -> Trial | None:
         """The next column in line, if it does about as well as the last step did."""
@@ -153,14 +222,28 @@ class Search:
         trials = self._try([(column,) for column in self._leaders(ranking)], len(candidates))
         if not trials:
             return None
+        is_stuck = look_harder and not self._passes(self._pick(trials))
         if room > 1:
-            is_stuck = look_harder and not self._passes(self._pick(trials))
             to_beat = max(trial.merit for trial in trials)
             pairs = self._pairs.due(self._path.fit, self._is_open, is_stuck, to_beat)
             passed = list(filter(self._passes, self._try(pairs, self._pairs.n_pairs)))
             self._pairs.waiting.update({trial.columns: trial.merit for trial in passed})
             trials += passed
+        if is_stuck:
+            trials += filter(self._passes, self._hidden(room, trials))
         return self._pick(trials)
+
+    def _hidden(self, room: int, tried: list[Trial]) -> list[Trial]:
+        """Trials of what only the partial screen sees."""
+        fit, n_open, trials = self._path.fit, int(self._is_open.sum()), []
+        for subset in self._partial.additions(fit, self._is_open):
+            if len(subset) <= room and all(trial.columns != subset for trial in tried + trials):
+                trials += self._try([subset], n_open if len(subset) == 1 else self._pairs.n_pairs)
+        for column, at in self._partial.modifiers(fit, self._is_open):
+            after = self._judge.extend(fit, [self._fetch([column])[0].modifying(fit.columns[at])])
+            n_tests, modified = n_open * len(fit.columns), self._path.steps[at].column
+            trials.append(Trial((column,), fit, after, self._plan, n_tests, modified))
+        return trials
 
     def _passes(self, trial: Trial) -> bool:
         return trial.p_value <= self._alpha
@@ -211,8 +294,12 @@ class Search:
         columns, fits, path = trial.columns, [trial.after], self._path
         if len(columns) == 2:
             lead = max(self._try([(c,) for c in columns], 1), key=lambda t: t.merit)
-            columns = columns if lead.columns[0] == columns[0] else columns[::-1]
+            if lead.columns[0] != columns[0]:
+                columns = columns[::-1]
+                fits = [self._judge.extend(lead.after, self._fetch(columns[1:]))]
             fits.insert(0, lead.after)
+        if trial.modified is not None:
+            self._modified.add(trial.modified)
         if not self._passes(trial):
             # The best of M useless columns seems to gain up to about log(M) / n nats.
             n_units = self._plan.n_rows if self._plan.unit is None else self._plan.unit.max() + 1
@@ -221,11 +308,9 @@ class Search:
             if self._criterion is not None:
                 information = self._criterion(path.columns, np.array([column]))[0]
             else:
-                information = min(fit.information - self._luck, self._plan.target.ceiling)
-                information = max(information, path.reached)
+                information = self._information(fit)
             skill = self._judge.skill(fit)
             path.steps.append(Step(column, float(information), trial.p_value, how, skill))
             self._is_open[column] = False
-        chosen = (*path.fit.columns, *self._fetch(columns))
-        self._path = replace(path, fit=replace(trial.after, columns=chosen))
+        self._path = replace(path, fit=fits[-1])
         self._fetch.known.clear()

@@ -1,0 +1,38 @@
+"""Permutation tails for a rank test, where the rows are too few for a normal approximation."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import stats
+
+# Up to this many rows, the normal tail loses most of the power that Bonferroni's correction leaves.
+MOST_ROWS = 40
+# The smallest p-value is 1 / this. More would serve wider tables, in more time.
+PERMUTATIONS = 100_000
+
+
+@lru_cache(maxsize=2)
+def _permutations(n: int) -> np.ndarray:
+    every = np.tile(np.arange(n, dtype=np.uint8), (PERMUTATIONS, 1))
+    return np.random.default_rng(n).permuted(every, axis=1)
+
+
+def exact_evidence(values: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """-log p of each column's squared rank correlations with the channels, summed.
+
+    For two classes this is Wilcoxon's rank-sum test. Columns with the same ties share their null
+    distribution, and those that are plainly unrelated are given 0.
+    """
+    n, evidence = values.shape[1], np.zeros(len(values))
+    ranks = stats.rankdata(np.where(np.isnan(values), np.inf, values), axis=1) - (n + 1) / 2
+    channels = channels - channels.mean(axis=1, keepdims=True)
+    seen = np.square(ranks @ channels.T).sum(axis=1)
+    chance = np.square(ranks).sum(axis=1) * np.vdot(channels, channels) / (n - 1)
+    leads = np.flatnonzero(seen > chance * (1 + 2 / len(channels)))
+    patterns, which = np.unique(np.sort(ranks[leads], axis=1), axis=0, return_inverse=True)
+    for at, pattern in enumerate(patterns.astype(np.float32)):
+        null = np.square(pattern.take(_permutations(n)) @ channels.T).sum(axis=1)
+        for j in leads[which.ravel() == at]:
+            count = np.count_nonzero(null >= seen[j] * (1 - 1e-5))
+            evidence[j] = np.log((PERMUTATIONS + 1) / (count + 1))
+    return evidence
