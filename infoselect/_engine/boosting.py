@@ -98,7 +98,7 @@ def _pack(
     for i in range(len(rows)):
         first, second = views[i, 0] * scale + (HALF + 0.5), views[i, 1] * scale + (HALF + 0.5)
         words[i] = (1 << 2 * FIELD) + (np.int64(first) << FIELD) + np.int64(second)
-    return reach / HALF
+    return float(reach / HALF)
 
 
 @kernel
@@ -192,7 +192,7 @@ def _boost(
                     squares *= unit
                     if squares > merit[k]:
                         merit[k], splits[k, 0], splits[k, 1] = squares, j, cut
-            at = np.argmax(merit[:count])
+            at = int(np.argmax(merit[:count]))
             if merit[at] <= 0:
                 break
             j, cut = splits[at]

@@ -70,9 +70,13 @@ class DefaultModel:
         self._weight = sample.weight[self.scored]
         self._means = [np.average(target[f.train], 0, sample.weight[f.train]) for f in self.folds]
         start = np.repeat(self._means, [len(fold.held) for fold in self.folds], axis=0)
-        self._truth = target[self.scored] - start
+        self.truth = target[self.scored] - start
         self._range = target.min(axis=0) - start, target.max(axis=0) - start
         self._known = [] if known is None else [known[self.scored]]
+        unit = self._plan.unit
+        if unit is not None:
+            unit = np.unique(unit[sample.rows[self.scored]], return_inverse=True)[1]
+        self.unit = unit
         self._n_first = max(RIDGE_COLUMNS, len(found.path.steps))
         self._is_linear = None if known is None else True
         self.guesses: dict[int, np.ndarray] = {}
@@ -114,18 +118,15 @@ class DefaultModel:
     def _best(self, ridges: np.ndarray) -> np.ndarray:
         """The guess of the best penalty."""
         ridges = ridges.clip(*self._range)
-        return ridges[np.argmin(np.square(ridges - self._truth).sum(axis=2) @ self._weight)]
+        return ridges[np.argmin(np.square(ridges - self.truth).sum(axis=2) @ self._weight)]
 
     def _mix(self, guesses: list[np.ndarray]) -> np.ndarray:
-        return blend(np.array(guesses), self._truth, self._weight[:, None]).clip(*self._range)
+        return blend(np.array(guesses), self.truth, self._weight[:, None]).clip(*self._range)
 
     def _point(self, size: int, guess: np.ndarray) -> Point:
-        unit = self._plan.unit
-        if unit is not None:
-            unit = np.unique(unit[self._sample.rows[self.scored]], return_inverse=True)[1]
         loss, total = (
-            unit_sums(np.square(own).sum(axis=1, dtype=float) * self._weight, unit) + 1e-30
-            for own in (self._truth - guess, self._truth)
+            unit_sums(np.square(own).sum(axis=1, dtype=float) * self._weight, self.unit) + 1e-30
+            for own in (self.truth - guess, self.truth)
         )
         # The delta method's terms for a ratio of two means.
         ratio = loss.sum() / total.sum()

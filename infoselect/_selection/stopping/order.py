@@ -15,7 +15,7 @@ from infoselect._selection.stopping.sample import Fold, Sample
 POOL = 300
 # A column stands out if noise would bring this many as far, on average, in the whole table. More
 # would let weaker columns into the sets of "auto", and that much more noise.
-FALSE_COLUMNS = 0.2
+FALSE_COLUMNS = 0.5
 # The trees that weigh the columns learn slowly and try few columns, as a random forest does.
 TREES, RATE = 60, 0.05
 # Tiers: columns that stand out from noise, those that pass at a false discovery rate, and others.
@@ -80,7 +80,7 @@ def _importance(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variance that trees explain by each column, less what they do by its permuted copy.
 
-    Also whether the column does twice as well as the best of all the copies.
+    Also whether the column does half as well again as the best of all the copies.
     """
     bins = sample.bins[places].take(rows, axis=1)
     bins = np.vstack([bins, bins.take(rng.permutation(len(rows)), axis=1)])
@@ -88,7 +88,7 @@ def _importance(
     trees = boosting.Trees(TREES, RATE, int(np.clip(2 * np.sqrt(len(bins)), 4, 100)))
     gains = trees.fit(bins, target[rows], sample.weight[rows], every, every[:0], rng)
     real, copies = np.split(gains * RATE * (2 - RATE) / len(rows), 2)
-    return (real - copies.mean()).clip(0), real > 2 * copies.max()
+    return (real - copies.mean()).clip(0), real > 1.5 * copies.max()
 
 
 class _Forward:

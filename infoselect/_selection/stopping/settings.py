@@ -14,7 +14,7 @@ from infoselect._words import GOALS, counted, named, setting
 def as_goal(settings: Any, names: Sequence[str], n_included: int, sets: bool) -> goals.Goal:
     """Without `sets`, "auto" takes only what the search itself chose."""
     asked, tolerance = settings.n_features_to_select, settings.tolerance
-    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not tolerance >= 0:
+    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not float(tolerance) >= 0:
         raise ValueError(
             f"{setting('tolerance', tolerance)} is not valid. Use the score that you would give up"
             " for fewer columns: 0 or more, such as 0.01."

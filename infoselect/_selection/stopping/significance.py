@@ -4,22 +4,20 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.holders import mean_above_zero
+from infoselect._selection.holders import unit_sums
 from infoselect._selection.search import LEAST_GAIN
 from infoselect._selection.stopping.curve import Curve
 from infoselect._selection.stopping.model import DefaultModel
 
-# A set's size is the best of several that overlap, which count as this many tests. The stopping
-# benchmark checks the level.
-LOOKS = 2
 PERMUTATIONS = 199
 
 
 def set_p_value(curve: Curve, size: int) -> float:
     """Whether the first `size` columns predict better than the search's steps alone.
 
-    The folds' own orders make the test valid, as they never saw the rows that score them. The
-    columns that are returned must pass it too, so the larger of the two p-values counts.
+    This is Clark and West's test for nested models: the change in the held-out predictions must
+    follow the residual. The folds' own orders make it valid, as they never saw the rows that score
+    them. The columns that are returned must pass it too, so the larger p-value counts.
     """
     found, sample, plan = curve.found, curve.sample, curve.found.plan
     channels, known = [], []
@@ -28,18 +26,26 @@ def set_p_value(curve: Curve, size: int) -> float:
         known.append(channels[-1] - part.spread(fit.residual, plan.n_rows)[:, sample.rows])
     target, guess = (np.ascontiguousarray(np.vstack(own).T) for own in (channels, known))
     model = DefaultModel(found, sample, target, curve.threads, guess)
-    before, honest = model.points(curve.columns_by_fold(model), [len(found.path.steps), size])
-    (exact,) = model.points([curve.order.columns] * len(model.folds), [size])
-    n_rows = len(model.scored) * plan.parts[0].likelihood.evenness
-    p_values = []
-    for after in (honest, exact):
-        gains = after.terms - before.terms - 2 * LEAST_GAIN
-        # Useless columns whose best mix has the z-score z seem to gain z^2 / n of the variance,
-        # give or take 2 z / n. The gain must stand out from that spread, and from the rows' own.
-        z = np.sqrt(max(0.0, gains.mean()) / max(1 - before.score, 1e-9) * n_rows / 4)
-        cautious = any(part.units_share_a_class for part in plan.parts)
-        p_values += [float(special.ndtr(-z)), float(mean_above_zero(gains, cautious))]
-    return min(1.0, LOOKS * max(p_values))
+    n_steps, weight = len(found.path.steps), sample.weight[model.scored]
+    model.points(curve.columns_by_fold(model), [n_steps, size])
+    before, honest = model.guesses[n_steps], model.guesses[size]
+    model.points([curve.order.columns] * len(model.folds), [size])
+    left, p_values = model.truth - before, []
+    for after in (honest, model.guesses[size]):
+        change = after - before
+        products = (left * change).sum(axis=1) * weight
+        sizes = [float(weight @ np.square(own).sum(axis=1)) + 1e-30 for own in (left, change)]
+        if 2 * products.sum() - sizes[1] < 2 * LEAST_GAIN * sizes[0]:
+            return 1.0
+        # Folds train on each other's rows, which can double the variance. Rare events fool the
+        # rows' own spread, and uneven ones the correlation, so both must agree.
+        sums = unit_sums(products, model.unit)
+        z = min(
+            sums.sum() / np.linalg.norm(sums),
+            products.sum() / np.sqrt(sizes[0] * sizes[1] / len(left) / len(left.T)),
+        )
+        p_values.append(float(special.ndtr(-z / np.sqrt(2))))
+    return max(p_values)
 
 
 def global_p_value(curve: Curve) -> float:
