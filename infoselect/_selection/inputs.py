@@ -9,8 +9,12 @@ from infoselect._columns import Table, as_frame, as_table, check_rows
 from infoselect._measures import LEAST_ROWS
 from infoselect._repeats import distinct_rows
 from infoselect._selection.holders import cluster
+from infoselect._selection.plan import SAMPLE_ROWS
 from infoselect._targets import Target, as_target, target_table
 from infoselect._words import named
+
+# Values by which the rows are sorted. Rows that are equal in all of them keep their order.
+SORTED_VALUES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -77,3 +81,25 @@ def _as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
         )
     # Float32 also rounds away the last bits, in which two scales of the same weights differ.
     return np.where(weight > 0, (weight / weight.max()).clip(1e-12), 0).astype(np.float32)
+
+
+def content_order(problem: Problem) -> np.ndarray | None:
+    """The rows sorted by what they hold, so that the order in which they came has no effect.
+
+    A category counts by how common it is, as its code depends on that order. A table longer than
+    the sample is steady enough as it is.
+    """
+    table, target = problem.table, problem.target
+    if table.n_rows > SAMPLE_ROWS:
+        return None
+    first = cluster.first_columns(table, SORTED_VALUES // table.n_rows)
+    keys = [*zip(first.values(), first.is_label, strict=True)]
+    keys += [(outcome.level, not outcome.is_ordered) for outcome in target.outcomes]
+    rank = np.zeros(table.n_rows, np.int64)
+    for values, is_label in keys:
+        _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+        key = counts[level] if is_label else level
+        rank = np.unique(rank * (table.n_rows + 1) + key, return_inverse=True)[1]
+        if rank.max() + 1 == table.n_rows:
+            break
+    return np.argsort(rank, kind="stable")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
 from infoselect._targets import Likelihood, Target, enriched_sample
@@ -58,8 +59,17 @@ class Plan:
     seed: int
 
     @classmethod
-    def draw(cls, target: Target, unit: np.ndarray | None, in_time: bool, seed: int) -> "Plan":
-        shuffle = Shuffle(np.random.default_rng([seed, 0]).permutation(target.n_rows))
+    def draw(
+        cls,
+        target: Target,
+        unit: np.ndarray | None,
+        in_time: bool,
+        seed: int,
+        start: np.ndarray | None = None,
+    ) -> "Plan":
+        """The rows are shuffled from the order `start`, or from their own."""
+        rows = np.random.default_rng([seed, 0]).permutation(target.n_rows)
+        shuffle = Shuffle(rows if start is None else start[rows])
         unit = None if unit is None else unit[shuffle.rows].astype(np.uint32)
         return cls(shuffle, target.take(shuffle.rows), unit, in_time, seed)
 
@@ -72,6 +82,8 @@ class Plan:
         if self.unit is None:
             # Dealing the rows out in the target's order gives every fold the same mix.
             level, deal = self.target.level, np.empty(self.n_rows, np.int64)
+            if not all(outcome.is_ordered for outcome in self.target.outcomes):
+                level = label_codes(level)  # Whatever names the classes had.
             level = level.astype(np.min_scalar_type(level.max()))  # Short integers sort by radix.
             deal[np.argsort(level, kind="stable")] = np.arange(self.n_rows)
         else:

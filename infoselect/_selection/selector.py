@@ -18,7 +18,7 @@ from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
 from infoselect._selection import report
 from infoselect._selection.holders import Facts, Holder, Shelf, Survey, cluster
-from infoselect._selection.inputs import as_problem
+from infoselect._selection.inputs import as_problem, content_order
 from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.plan import Plan
 from infoselect._selection.scores import JointInformation, refuse_dask
@@ -37,11 +37,12 @@ NOTHING = (
 
 
 class PSSSelector(SelectorMixin, BaseEstimator):
-    """Greedy forward selection of the columns that together say most about the target.
+    """Forward-backward selection of the columns that together say most about the target.
 
     Each step ranks all candidates by their rank spacings inside cells of the columns chosen so far,
-    and takes the leader that most improves a held-out fit. Numbers, booleans, dates, categories,
-    text and gaps are taken as they come.
+    and takes the leader that most improves a held-out fit. With any of the four words, each chosen
+    column must then defend its place against the others. Numbers, booleans, dates, categories, text
+    and missing values are taken as they come.
 
     Parameters
     ----------
@@ -208,7 +209,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             progress_bar(self.progress, goal.count, "selecting", "column") as bar,
         ):
             criterion = None if adaptive else JointInformation(method, table, target, run)
-            plan = Plan.draw(target, unit, self.time_ordered, run.seed)
+            start = content_order(problem) if unit is None else None
+            plan = Plan.draw(target, unit, self.time_ordered, run.seed, start)
             holder: Holder = (
                 cluster.ClusterHolder(table, Survey(plan))
                 if is_dask(X)
@@ -272,8 +274,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
-            "reason": "selected", "redundant with ...", "related", "unrelated", "constant" or "copy
-            of ...". If a column all but determines the target, "warning" comes last and marks it.
+            "reason": "selected", "displaced by ...", "redundant with ...", "related", "unrelated",
+            "constant" or "copy of ...". If a column all but determines the target, "warning" comes
+            last and marks it.
         """
         check_is_fitted(self, "order_")
         steps = pl.DataFrame(

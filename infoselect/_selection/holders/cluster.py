@@ -86,6 +86,16 @@ def as_any_table(X: Any) -> Table:
     return Table(X, int(X.shape[0]), np.zeros(X.shape[1], bool))
 
 
+def first_columns(table: Table, count: int) -> Table:
+    """The first columns of any table, in memory."""
+    X = table.source
+    if not is_dask(X):
+        return table.part(0, count)
+    data = (X[list(X.columns[:count])] if hasattr(X, "columns") else X[:, :count]).compute()
+    shell = Table(None, table.n_rows, table.is_label[:count])
+    return _on_worker(lambda own, _: own, data, shell, table.rows, None)  # type: ignore[no-any-return]
+
+
 def _on_worker(
     function: Callable[..., Any], data: Any, shell: Table, rows: np.ndarray | None, shared: Any
 ) -> Any:
