@@ -18,7 +18,7 @@ _HOMES = {
         "mutual_information",
         "total_correlation",
     ],
-    "_selection": ["PSSSelector", "mutual_info_scores"],
+    "_selection": ["PSSSelector", "mutual_info_scores", "selection_frequencies"],
 }
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         mutual_information,
         total_correlation,
     )
-    from infoselect._selection import PSSSelector, mutual_info_scores
+    from infoselect._selection import PSSSelector, mutual_info_scores, selection_frequencies
 else:
 
     def __getattr__(name: str) -> object:
@@ -66,5 +66,6 @@ __all__ = [
     "mutual_information",
     "plot",
     "read_table",
+    "selection_frequencies",
     "total_correlation",
 ]

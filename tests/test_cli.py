@@ -209,3 +209,10 @@ def test_sizes_on_the_command_line(run, path):
     assert "--model sizes only" in run(
         "select", path, "--target", "price", "--model", "linear", status=2
     )
+
+
+def test_frequencies_on_the_command_line(run, path):
+    words = "select", path, "--target", "price", "-k", 1, "--frequencies", "--format"
+    assert json.loads(run(*words, "json"))["frequencies"][0]["feature"] == "=a$x$"
+    assert next(csv.DictReader(io.StringIO(run(*words, "csv"))))["frequency"] == "1.0"
+    assert "100%" in run(*words, "table")

@@ -53,6 +53,7 @@ def parser() -> argparse.ArgumentParser:
     add("--min-features", type=int, metavar="N", help="select at least this many columns")
     add("--max-features", type=int, metavar="N", help="select at most this many columns")
     add("--all", action="store_true", help="list every column, and why it was chosen or not")
+    add("--frequencies", action="store_true", help="how often each column is chosen on 20 halves")
     add("--event", metavar="COLUMN", help="the target is a time, censored where this is 0 or false")
     add("--weights", metavar="COLUMN", help="the rows' weights; 0 drops a row")
     add("--include", **MANY, help="keep these columns in any case")

@@ -48,7 +48,7 @@ def _shared(arguments: Namespace) -> dict[str, Any]:
 def select(arguments: Namespace) -> None:
     files.check_outputs(arguments)
     if arguments.scheduler:
-        selector = _select_on_cluster(arguments)
+        selector, often = _select_on_cluster(arguments)
     else:
         named = [
             *arguments.target,
@@ -57,15 +57,21 @@ def select(arguments: Namespace) -> None:
             arguments.weights,
             arguments.event,
         ]
-        selector, reduced = _select(files.read(arguments, named), arguments, [])
+        selector, often, reduced = _select(files.read(arguments, named), arguments, [])
         if arguments.output:
             write_table(reduced, arguments.output)
-    print(display.selection(selector, arguments.format, arguments.all))
-    files.save_plot(lambda: plot.selection_path(selector), arguments.plot)
+    print(display.selection(selector, arguments.format, arguments.all, often))
+    if often is None:
+        files.save_plot(lambda: plot.selection_path(selector), arguments.plot)
+    else:
+        files.save_plot(lambda: plot.selection_frequencies(often), arguments.plot)
 
 
-def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[Any, Any]:
-    """Fit to a polars or Dask table; also return it cut down to the chosen columns and target."""
+def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[Any, ...]:
+    """Fit to a polars or Dask table.
+
+    Returns the selector, any frequencies, and the table cut down to the chosen columns and target.
+    """
     names = list(table.columns)
     targets = list(dict.fromkeys(arguments.target))
     aside = [arguments.groups, arguments.weights, arguments.event]
@@ -94,8 +100,15 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
         y = y.astype(dict.fromkeys(labels, "category"))
     if event is not None:
         y = _records(event, y)
-    selector.fit(files.pick(table, features), y, groups=groups, sample_weight=weights)
-    return selector, files.pick(table, [*(features[j] for j in selector.order_), *roles])
+    X, per_row, often = (
+        files.pick(table, features),
+        {"groups": groups, "sample_weight": weights},
+        None,
+    )
+    selector.fit(X, y, **per_row)
+    if arguments.frequencies:
+        often = infoselect.selection_frequencies(selector, X, y, **per_row)
+    return selector, often, files.pick(table, [*(features[j] for j in selector.order_), *roles])
 
 
 def _records(event: Any, times: Any) -> np.ndarray:
@@ -129,10 +142,10 @@ def _select_on_cluster(arguments: Namespace) -> Any:
         table = dask.dataframe.read_parquet(source)
         files.check_columns(arguments.drop, list(table.columns), [])
         kept = table.drop(columns=arguments.drop)
-        selector, reduced = _select(kept, arguments, arguments.categorical)
+        selector, often, reduced = _select(kept, arguments, arguments.categorical)
         if arguments.output:
             write_table(pl.from_pandas(reduced.compute()), arguments.output)
-    return selector
+    return selector, often
 
 
 def _report(

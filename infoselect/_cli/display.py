@@ -20,9 +20,14 @@ MOST_LISTED = 12
 MOST_PAIRS = 25
 
 
-def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> str:
+def selection(
+    selector: PSSSelector, style: str, all_columns: bool = False, often: pl.DataFrame | None = None
+) -> str:
     steps, shown = selector.summary(), selector.summary(all_columns)
     if style == "csv":
+        if often is not None:
+            shown = selector.summary(all_columns=True)
+            shown = shown.with_columns(often.sort("position")["frequency"][shown["position"]])
         return as_csv(shown.with_columns(pl.col("interchangeable").list.join("; "))).rstrip("\n")
     if style == "json":
         every = selector.summary(all_columns=True)
@@ -43,6 +48,8 @@ def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> s
             result["columns"] = every.select(
                 "feature", "own_mi", "own_p_value", "reason"
             ).to_dicts()
+        if often is not None:
+            result["frequencies"] = often.to_dicts()
         return json.dumps(result)
     lines = [printable(f"Target read as {selector.task_}."), ""]
     if len(steps):
@@ -59,6 +66,10 @@ def selection(selector: PSSSelector, style: str, all_columns: bool = False) -> s
     if all_columns:
         rows = [["feature", "own mi", "p-value", "reason"]]
         lines += [*_aligned(rows + list(map(_column, shown.to_dicts())), "<>><"), ""]
+    if often is not None:
+        seen = often.filter(pl.col("frequency") > 0)
+        rows = [[name, f"{share:.0%}"] for name, _, share in seen.rows()]
+        lines += [*_aligned([["feature", "chosen on random halves"], *rows], "<>"), ""]
     lines += ["gain and mi are in nats."] if len(shown) else []
     return "\n".join([*lines, printable(selector.stop_reason_)])
 

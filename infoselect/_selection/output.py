@@ -1,9 +1,12 @@
-"""Cuts a DataFrame down to the selected columns, in the container that is wanted."""
+"""Cuts a table down to some columns or rows, in the container that is wanted."""
 
 from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy import sparse
+
+from infoselect._columns import is_dask
 
 
 def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
@@ -65,3 +68,23 @@ def _to_polars(frame: Any) -> pl.DataFrame:
             for name, series in frame.items()
         }
     )
+
+
+def take_rows(data: Any, rows: np.ndarray) -> Any:
+    """Some rising rows, in the same kind of table."""
+    if is_dask(data) and hasattr(data, "iloc"):
+        starts = np.cumsum([0, *data.map_partitions(len).compute()])
+        return data.map_partitions(_partition_rows, rows, starts, meta=data.head(0, compute=False))
+    if sparse.issparse(data):
+        return data.tocsr()[rows]
+    if hasattr(data, "iloc"):
+        return data.iloc[rows]
+    is_own = is_dask(data) or isinstance(data, pl.DataFrame | pl.Series)
+    return (data if is_own else np.asanyarray(as_rows(data)))[rows]
+
+
+def _partition_rows(
+    frame: Any, rows: np.ndarray, starts: np.ndarray, partition_info: Any = None
+) -> Any:
+    start = starts[partition_info["number"]]
+    return frame.iloc[rows[(rows >= start) & (rows < start + len(frame))] - start]

@@ -2,6 +2,14 @@
 
 from infoselect.plot._ica import ica_comparison, ica_report
 from infoselect.plot._measures import cv_curve, density, matrix
-from infoselect.plot._selection import selection_path
+from infoselect.plot._selection import selection_frequencies, selection_path
 
-__all__ = ["cv_curve", "density", "ica_comparison", "ica_report", "matrix", "selection_path"]
+__all__ = [
+    "cv_curve",
+    "density",
+    "ica_comparison",
+    "ica_report",
+    "matrix",
+    "selection_frequencies",
+    "selection_path",
+]

@@ -1,4 +1,4 @@
-"""The picture of a selection."""
+"""The pictures of a selection."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ from infoselect._words import counted
 from infoselect.plot._style import BLUE, GREEN, GREY, MOST_TICKS, ORANGE, as_label, new_axes
 
 if TYPE_CHECKING:
+    import polars as pl
     from matplotlib.axes import Axes
 
     from infoselect import PSSSelector
@@ -74,3 +75,31 @@ def _draw_curve(
         ax.plot([], [], ":", color="black", lw=1, label=f"all {counted(n_columns, 'column')}")
     right.set_ylabel(f"cross-validated {metric}", color=GREEN)
     right.spines["top"].set_visible(False)
+
+
+def selection_frequencies(frequencies: "pl.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a bar for each of the columns that were chosen most often, up to 40.
+
+    Parameters
+    ----------
+    frequencies : polars.DataFrame
+        The result of `infoselect.selection_frequencies`.
+    ax : matplotlib Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    ranked = frequencies.sort("frequency", descending=True, maintain_order=True)
+    shown = ranked.head(int(np.clip((ranked["frequency"] > 0).sum(), 5, MOST_TICKS)))
+    ax = ax or new_axes(7, 1.2 + 0.25 * len(shown))
+    ax.barh(range(len(shown)), shown["frequency"].to_numpy(), color=BLUE)
+    ax.set_yticks(range(len(shown)), list(map(as_label, shown["feature"])))
+    ax.set(
+        xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="share of random halves that chose it"
+    )
+    if len(shown) < len(ranked):
+        ax.set_title(f"The {len(shown)} most often chosen of {len(ranked):,} columns", fontsize=10)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

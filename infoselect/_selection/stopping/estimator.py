@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 import sklearn
-from scipy import sparse
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -16,10 +14,10 @@ from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from infoselect._columns import as_frame, is_dask
+from infoselect._columns import as_frame
 from infoselect._engine.ranks import GAP
 from infoselect._selection.holders import in_memory
-from infoselect._selection.output import as_rows
+from infoselect._selection.output import take_rows
 from infoselect._selection.stopping.associations import Associations
 from infoselect._selection.stopping.model import Point
 from infoselect._selection.stopping.ridge import design
@@ -112,7 +110,7 @@ class EstimatorModel:
             rows = np.argsort(plan.shuffle.rows[:MOST_ROWS])  # In the order of the user's table.
             own = plan.shuffle.rows[rows].astype(np.int64)
             own = own if given is None else given[own]
-            self._X, self._y = _rows(X, own), _rows(as_frame(in_memory(y)), own)
+            self._X, self._y = take_rows(X, own), take_rows(as_frame(in_memory(y)), own)
             weight = None if plan.target.weight is None else plan.target.weight[rows]
         else:
             rows, outcome = sample.rows, plan.target.outcomes[0]
@@ -169,8 +167,8 @@ class EstimatorModel:
             fit = {keyword or "sample_weight": self._weight[fold.train]}
             score = {"sample_weight": self._weight[fold.held]}
         with sklearn.config_context(**self._config):
-            estimator.fit(_rows(X, fold.train), _rows(self._y, fold.train), **fit)
-            held = _rows(X, fold.held), _rows(self._y, fold.held)
+            estimator.fit(take_rows(X, fold.train), take_rows(self._y, fold.train), **fit)
+            held = take_rows(X, fold.held), take_rows(self._y, fold.held)
             return float(self._scoring.scorer(estimator, *held, **score))
 
     def _table(self, columns: np.ndarray) -> Any:
@@ -182,23 +180,3 @@ class EstimatorModel:
             return design(self._sample, places, limit=np.inf)[0].T
         codes = self._sample.codes[places].T
         return np.where(codes == GAP, np.nan, codes)
-
-
-def _rows(data: Any, rows: np.ndarray) -> Any:
-    """Some rising rows, in the same kind of table."""
-    if is_dask(data) and hasattr(data, "iloc"):
-        starts = np.cumsum([0, *data.map_partitions(len).compute()])
-        return data.map_partitions(_partition_rows, rows, starts, meta=data.head(0, compute=False))
-    if sparse.issparse(data):
-        return data.tocsr()[rows]
-    if hasattr(data, "iloc"):
-        return data.iloc[rows]
-    is_own = is_dask(data) or isinstance(data, pl.DataFrame | pl.Series)
-    return (data if is_own else np.asanyarray(as_rows(data)))[rows]
-
-
-def _partition_rows(
-    frame: Any, rows: np.ndarray, starts: np.ndarray, partition_info: Any = None
-) -> Any:
-    start = starts[partition_info["number"]]
-    return frame.iloc[rows[(rows >= start) & (rows < start + len(frame))] - start]

@@ -1,0 +1,94 @@
+"""How often each column is chosen on random halves of the rows."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from sklearn.base import clone
+
+from infoselect._checks import as_seed, check_count
+from infoselect._columns import as_frame
+from infoselect._rows import independent_units
+from infoselect._selection.holders import cluster
+from infoselect._selection.inputs import as_problem
+from infoselect._selection.output import take_rows
+from infoselect._selection.selector import PSSSelector
+from infoselect._threads import Threads, progress_bar
+
+
+def selection_frequencies(
+    selector: PSSSelector, X: Any, y: Any, *, n_resamples: int = 20, **fit_params: Any
+) -> pl.DataFrame:
+    """Fit a selector on random halves of the rows, and count how often it chooses each column.
+
+    This is the subsampling of stability selection. The halves come in complementary pairs, and hold
+    whole groups or blocks of time. Columns that carry the same information take turns, so their
+    frequencies add up. A half has less power than the whole table.
+
+    Parameters
+    ----------
+    selector : PSSSelector
+        It is left as it is. Its `n_jobs`, `random_state` and `progress` apply to the resampling.
+    X, y, **fit_params
+        As for `PSSSelector.fit`, with `groups` and `sample_weight`.
+    n_resamples : int, default=20
+        The number of fits.
+
+    Returns
+    -------
+    polars.DataFrame
+        "feature", "position" and "frequency" for every column, the most often chosen first.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(400, 4))
+    >>> selection_frequencies(PSSSelector(1), X, X[:, 2] > 0, n_resamples=4).row(0)
+    ('x2', 2, 1.0)
+    """
+    if not isinstance(selector, PSSSelector):
+        raise TypeError(f"selector is a {type(selector).__name__}. Pass a PSSSelector.")
+    if unknown := sorted(fit_params.keys() - {"groups", "sample_weight"}):
+        raise TypeError(f"{unknown[0]} is no argument of fit. Use groups or sample_weight.")
+    check_count("n_resamples", n_resamples)
+    X, *per_row = cluster.evaluated_once(
+        as_frame(X), y, fit_params.get("groups"), fit_params.get("sample_weight")
+    )
+    y, groups, weight = (as_frame(cluster.in_memory(own)) for own in per_row)
+    weight = None if np.isscalar(weight) else weight
+    problem = as_problem(X, y, weight, selector.task, selector.categorical_features)
+    table, target, seed = problem.table, problem.target, as_seed(selector.random_state)
+    unit = independent_units(
+        groups, selector.time_ordered, target.series(), problem.n_given, table.rows
+    )
+    # A half with few values of a quantity must not be read as classes.
+    task = selector.task if any(o.is_label for o in target.outcomes) else "regression"
+
+    def half(number: int) -> np.ndarray:
+        rng = np.random.default_rng([seed, number // 2])
+        own = np.arange(table.n_rows) if unit is None else unit
+        # Dealing the units out in the target's order gives both halves the same mix.
+        level = np.bincount(own, target.level) / np.bincount(own)
+        side = np.argsort(np.lexsort((rng.random(len(level)), level)))
+        side = (side + rng.integers(2, size=len(side))[side // 2]) % 2
+        rows = np.flatnonzero(side[own] == number % 2)
+        return rows if table.rows is None else table.rows[rows]
+
+    def chosen(number: int) -> np.ndarray:
+        rows = half(number)
+        data = (None if own is None else take_rows(own, rows) for own in (X, y, groups, weight))
+        settings = {"n_jobs": 1, "progress": False, "random_state": seed + number, "task": task}
+        try:
+            return clone(selector).set_params(**settings).fit(*data).support_
+        except ValueError as error:
+            raise ValueError(f"On a random half of the rows: {error}") from error
+        finally:
+            bar.update()
+
+    with (
+        Threads(selector.n_jobs) as threads,
+        progress_bar(selector.progress, n_resamples, "resampling", "fit") as bar,
+    ):
+        frequency = np.mean(threads.map(chosen, range(n_resamples)), axis=0)
+    names = table.names or [f"x{j}" for j in range(table.n_columns)]
+    found = {"feature": list(names), "position": np.arange(len(names)), "frequency": frequency}
+    return pl.DataFrame(found).sort("frequency", descending=True, maintain_order=True)
