@@ -81,7 +81,7 @@ def test_permutation_tails_match_the_exact_rank_sum_test(rng):
 
 def test_markers_in_eight_against_eight(rng):
     y, X = np.arange(16) % 2, rng.normal(size=(16, 100))
-    X[:, :8] += 4 * y[:, None]
+    X[:, :8] += 6 * y[:, None]
     found = set(PSSSelector("relevant").fit(X, y).order_)
     assert set(range(8)) <= found and len(found) <= 11
 

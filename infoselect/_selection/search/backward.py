@@ -38,13 +38,14 @@ class Backward:
         """The first move that one of the steps `due` must make, and how many held before it."""
         rivals = self.screen.rivals(fit.columns, is_open)
         for n_held, at in enumerate(due):
-            merit, rival = rivals[at]
+            merit, rival, lead = rivals[at]
             if merit >= SURE and rival < 0:
                 continue
             without = self.judge.first(fit, at, fit.columns[at + 1 :])
             if rival >= 0:
                 swapped = self.judge.extend(without, self.fetch([rival]))
-                if swapped.information > fit.information:
+                # The two fits' log-likelihood ratios are added, as each is noisy with few rows.
+                if (swapped.information - fit.information) * self.plan.n_rows + lead / 2 > 0:
                     p_value = step_p_value(without, swapped, self.plan, int(is_open.sum()))
                     if p_value <= self.alpha:
                         return Move(at, rival, p_value, swapped), n_held

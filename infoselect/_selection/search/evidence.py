@@ -4,7 +4,7 @@ A step passes in one of two ways, each with half of the level:
 
 - its held-out improvement is significant, with Bonferroni's correction for all the candidates;
 - its association with the last fit's residual is significant, with the same correction, and the
-  held-out improvement is significant without it. This has more power for smooth effects, and the
+  held-out fit improves, by a lenient test. This has more power for smooth effects, and the
   second condition keeps out noisy copies, which are associated but improve nothing. The first
   step has nothing to copy, so there any improvement will do.
 
@@ -28,6 +28,9 @@ from infoselect._selection.search.judge import Fit, PartFit
 from infoselect._selection.search.strata import stratified_p_values
 
 BINS = 8
+# In the second way, the improvement may have this many times the level. It only has to tell a
+# useful column from a noisy copy: a stricter test would miss more columns when rows are few.
+LENIENCY = 4
 # Beyond this many rows, Student's test has no more power than the score test.
 FEW_ROWS = 1000
 # The fits' own approximations can produce a gain of this many nats per row of a balanced target.
@@ -86,7 +89,7 @@ def _part_p_value(
         return 2 * n_tests * improves
     new, chosen = ([column.take(part.likelihood.rows) for column in own] for own in (new, chosen))
     associated = _association(new, chosen, before.residual, part, cautious)
-    second_way = max(2 * n_tests * associated, improves if chosen else 0.0)
+    second_way = max(2 * n_tests * associated, improves / LENIENCY if chosen else 0.0)
     return min(2 * n_tests * improves, second_way)
 
 

@@ -158,7 +158,7 @@ class Search:
         steps, fit = list(path.steps), path.fit
         # A pair's p-value is for the two together, so they stay together.
         due = [s.column for s in steps if s.how == "single" and s.column not in self._modified]
-        if len(steps) < 2 or not due:
+        if not due:
             return False
         backward = Backward(self._plan, self._judge, self._partial, self._fetch, self._alpha)
         # The steps in the order of the fit, where a column that is swapped in comes last.
@@ -283,7 +283,8 @@ class Search:
     def _try(self, subsets: Sequence[tuple[int, ...]], n_candidates: float) -> list[Trial]:
         before = self._path.fit
         fits = self._threads.map(
-            lambda new: self._judge.extend(before, new), [self._fetch(s) for s in subsets]
+            lambda new: self._judge.extend(before, _with_product(new)),
+            [self._fetch(s) for s in subsets],
         )
         return [
             Trial(subset, before, fit, self._plan, n_candidates)
@@ -296,7 +297,7 @@ class Search:
             lead = max(self._try([(c,) for c in columns], 1), key=lambda t: t.merit)
             if lead.columns[0] != columns[0]:
                 columns = columns[::-1]
-                fits = [self._judge.extend(lead.after, self._fetch(columns[1:]))]
+                fits = [self._judge.extend(lead.after, _with_product(self._fetch(columns))[1:])]
             fits.insert(0, lead.after)
         if trial.modified is not None:
             self._modified.add(trial.modified)
@@ -314,3 +315,8 @@ class Search:
             self._is_open[column] = False
         self._path = replace(path, fit=fits[-1])
         self._fetch.known.clear()
+
+
+def _with_product(new: list[Column]) -> list[Column]:
+    """A pair brings its product. Cells alone find it by luck, which the next step could repeat."""
+    return new if len(new) == 1 else [new[0], new[1].modifying(new[0])]

@@ -68,9 +68,11 @@ class PartialScreen:
             basis = orthonormal(_unit(np.array(scores)))
             lines -= lines @ basis.T @ basis
         z = _unit(lines) @ left.T * np.float32(np.sqrt(self._n - len(fit.columns)))
+        bends = self._bends[usable] @ left.T * np.float32(np.sqrt(self._n))
         alone, found = _dots(z, z), list[tuple[int, ...]]()
-        if alone.max() > self._bar(len(left), len(columns)):
-            found.append((int(columns[alone.argmax()]),))
+        for squares in (alone, _dots(bends, bends)):
+            if squares.max() > self._bar(len(left), len(columns) / 10):
+                found.append((int(columns[squares.argmax()]),))
         few = usable[self._has_few]
         p_values = stratified_p_values(self._plan, fit.columns, self._few_codes[few], 1)
         if p_values is not None and few.any() and p_values.min() < FALSE_LEADS:
@@ -108,10 +110,12 @@ class PartialScreen:
             if squares[j].max() > bar
         ]
 
-    def rivals(self, chosen: Sequence[Column], is_open: np.ndarray) -> list[tuple[float, int]]:
+    def rivals(
+        self, chosen: Sequence[Column], is_open: np.ndarray
+    ) -> list[tuple[float, int, float]]:
         """For each chosen column, the chi-square per channel that it adds to the others.
 
-        With it comes the open column that would add more in its place, or -1.
+        With it comes the open column that would add more in its place, or -1; and how much more.
         """
         plan, shapes = self._plan, [self._shapes(column) for column in chosen]
         channels = [
@@ -144,8 +148,8 @@ class PartialScreen:
             gains /= noise * len(target)
             merit = gains[0] + (gains[1] - np.log(self._n)).clip(0)
             others = merit[:-1] * is_open[self._columns]
-            is_better = others.max() > merit[-1]
-            found.append((merit[-1], int(self._columns[others.argmax()]) if is_better else -1))
+            lead = others.max() - merit[-1]
+            found.append((merit[-1], int(self._columns[others.argmax()]) if lead > 0 else -1, lead))
         return found
 
 

@@ -67,11 +67,11 @@ class Curve:
                 self._points = {point.size: point for point in linear}
 
     def grid(self) -> list[int]:
-        """Sizes from none to all. They spread out faster past 64, where the curve is smooth."""
+        """Sizes from none to all. They spread out faster past 30, where the curve is smooth."""
         sizes, size = [0, self.largest], 1.0
         while size < self.largest:
             sizes.append(round(size))
-            size = max(size + 1, size * self.model.growth ** (1 + (size > 64)))
+            size = max(size + 1, size * self.model.growth ** (1 + (size > 30)))
         return sorted(set(sizes))
 
     def at(self, sizes: Iterable[int]) -> list[Point]:
@@ -92,7 +92,7 @@ class Curve:
             bar = highest(points).score - tolerance
             size = next(point.size for point in points if point.score >= bar)
             before = max((point.size for point in points if point.size < size), default=size)
-            if size - before <= max(1, size // 10) or not n_left:
+            if size - before <= max(1, size // 20) or not n_left:
                 break
             self.at([(before + size) // 2])
         return size

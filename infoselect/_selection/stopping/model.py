@@ -14,7 +14,7 @@ from infoselect._selection.stopping.sample import Fold, Sample
 from infoselect._threads import Threads
 
 # More trees at a lower rate would add about half a point of skill at every size, in more time.
-TREES, RATE = 30, 0.17
+TREES, RATE = 24, 0.2
 # A ridge shrugs off useless columns and finds a little in each redundant one, so its score goes on
 # rising where that of most models does not. It gets only the search's steps or this many columns...
 RIDGE_COLUMNS = 10
@@ -53,7 +53,7 @@ class DefaultModel:
     """
 
     # Each size on the curve is this many times the last, and this many more narrow down a cut.
-    growth, n_bisections = 1.7, 4
+    growth, n_bisections = 1.8, 4
     metric, is_bounded = "skill", True
 
     def __init__(
@@ -110,7 +110,7 @@ class DefaultModel:
     def _trees(self, fold: Fold, places: np.ndarray, target: np.ndarray) -> np.ndarray:
         left = target.copy()
         if len(places):
-            trees = boosting.Trees(TREES, RATE, int(np.clip(0.3 * len(places), 6, 100)))
+            trees = boosting.Trees(TREES, RATE, int(np.clip(0.3 * len(places), 6, 30)))
             bins, rng = self._sample.bins[places], self._plan.rng(5, fold.number)
             trees.fit(bins, left, self._sample.weight, fold.train, fold.held, rng)
         return target[fold.held] - left[fold.held]

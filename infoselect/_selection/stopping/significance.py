@@ -9,6 +9,9 @@ from infoselect._selection.search import LEAST_GAIN
 from infoselect._selection.stopping.curve import Curve
 from infoselect._selection.stopping.model import DefaultModel
 
+# A set's size is the best of several that overlap, which count as this many tests. The stopping
+# benchmark checks the level.
+LOOKS = 2
 PERMUTATIONS = 199
 
 
@@ -45,7 +48,7 @@ def set_p_value(curve: Curve, size: int) -> float:
             products.sum() / np.sqrt(sizes[0] * sizes[1] / len(left) / len(left.T)),
         )
         p_values.append(float(special.ndtr(-z / np.sqrt(2))))
-    return max(p_values)
+    return min(1.0, LOOKS * max(p_values))
 
 
 def global_p_value(curve: Curve) -> float:
