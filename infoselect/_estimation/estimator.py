@@ -64,11 +64,12 @@ class Sample:
 
 @dataclass(frozen=True)
 class Run:
-    """The seed and threads of one call, and the warnings that it has gathered."""
+    """The seed and threads of one call, the warnings that it has gathered, and its progress."""
 
     seed: int
     threads: Threads
     skipped: list[float]
+    tick: Callable[[], object] = lambda: None
 
 
 def split_by(strata: np.ndarray) -> list[np.ndarray]:

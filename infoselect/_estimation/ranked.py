@@ -1,4 +1,4 @@
-"""Columns as ranks, which is all that the adaptive estimator sees of them."""
+"""Columns as ranks, which is how the adaptive estimator sees them."""
 
 import hashlib
 from collections.abc import Sequence
@@ -36,10 +36,11 @@ class Ranked:
     n_gaps: int
     is_label: bool
     seed: int
+    values: np.ndarray
 
     @classmethod
     def of(cls, values: np.ndarray, is_label: bool, seed: int) -> "Ranked":
-        return cls(plain_order(values), int(np.isnan(values).sum()), is_label, seed)
+        return cls(plain_order(values), int(np.isnan(values).sum()), is_label, seed, values)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -88,10 +89,7 @@ class Ranked:
         return (scores - scores.mean()) / (scores.std() or 1.0)
 
     def take(self, rows: np.ndarray) -> "Ranked":
-        values = self.level[rows].astype(np.float64)
-        if self.n_gaps:
-            values[values == self.n_levels - 1] = np.nan
-        return Ranked.of(values, self.is_label, self.seed)
+        return Ranked.of(self.values[rows], self.is_label, self.seed)
 
 
 def rank_columns(

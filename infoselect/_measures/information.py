@@ -1,5 +1,6 @@
 """Entropy, mutual information and total correlation."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from infoselect._checks import Seed, check_flag
 from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
 from infoselect._methods import Method, as_estimator, running
+from infoselect._threads import progress_bar
 
 
 def entropy(
@@ -107,8 +109,11 @@ def mutual_information(
     estimator, unit = as_estimator(method), nats_per_unit(base)
     x, y, *rest = as_samples(discrete, X=X, Y=Y, **({} if given is None else {"given": given}))
     known = rest[0] if rest else x.pick([])
-    with running(estimator, n_jobs, random_state) as run:
-        nats = float(estimator._mutual_information(x, y, known, run))
+    with (
+        running(estimator, n_jobs, random_state) as run,
+        progress_bar("auto", None, "estimating", "term") as bar,
+    ):
+        nats = float(estimator._mutual_information(x, y, known, replace(run, tick=bar.update)))
         if not check_flag("normalize", normalize):
             return nats / unit
         most = min(

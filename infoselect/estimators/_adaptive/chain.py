@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from infoselect._estimation import (
     standardise,
 )
 from infoselect.estimators._adaptive.axes import independent_axes
+from infoselect.estimators._adaptive.blocks import BOUNDS, normal_total, whole_chain
 from infoselect.estimators._adaptive.term import (
     Others,
     ceiling,
     column_information,
     labelled_information,
 )
+from infoselect.estimators._adaptive.views import least_novelty
 
 # Numbers with at most this many values are counted like labels, when rows are plenty.
 FEW_VALUES = 32
@@ -42,9 +44,9 @@ FRAME_SHARE = 0.25
 # Up to EVERY_WAY columns all orders are then tried, and up to BOTH_WAYS the reverse one. That
 # takes an eighth off the error of mutual information on the estimation board.
 CURVED, EVERY_WAY, BOTH_WAYS = 0.1, 4, 10
-
-# I(column; columns), to be added to a sum with the given sign.
-Term = tuple[Ranked, Others, int]
+# Smaller views of two blocks are tried if the others leave less than this share of a column's
+# variance. They take a few times as long as the chain.
+CLOSE = 0.15
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ def _chain(columns: list[Ranked], run: Run) -> float:
     if _countable(columns):
         return sum(information([c], columns[:j], [], run) for j, c in enumerate(columns))
     total = _in_order(columns, run)
-    if len(columns) > BOTH_WAYS or total < _normal_total(columns) + CURVED:
+    if len(columns) > BOTH_WAYS or total < normal_total(columns) + CURVED:
         return total
     if len(columns) > EVERY_WAY:
         return max(total, _in_order(columns[::-1], run))
@@ -171,7 +173,9 @@ def _chain(columns: list[Ranked], run: Run) -> float:
 
 def _in_order(columns: list[Ranked], run: Run) -> float:
     whole = Others.of(columns)
-    return _add([(c, whole.first(j), 1) for j, c in enumerate(columns) if j], run)
+    # The last terms take longest, so they start first.
+    links = range(len(columns) - 1, 0, -1)
+    return sum(run.threads.map(lambda j: column_information(columns[j], whole.first(j)), links))
 
 
 def _best_order(columns: list[Ranked], run: Run) -> float:
@@ -189,17 +193,6 @@ def _best_order(columns: list[Ranked], run: Run) -> float:
         for (_, subset), value in zip(jobs, sums, strict=True):
             best[subset] = max(value, best.get(subset, 0.0))
     return best[tuple(range(len(columns)))]
-
-
-def _normal_total(columns: list[Ranked]) -> float:
-    """The total correlation that the normal scores' correlations alone would give."""
-    correlations = Others.of(columns).gram / len(columns[0])
-    return float(-np.linalg.slogdet(correlations + 1e-9 * np.eye(len(columns)))[1] / 2)
-
-
-def _add(terms: Sequence[Term], run: Run) -> float:
-    # The last terms take longest, so they start first.
-    return sum(run.threads.map(lambda t: t[2] * column_information(t[0], t[1]), terms[::-1]))
 
 
 def _joint(columns: Sequence[Ranked], n: int) -> np.ndarray:
@@ -220,10 +213,7 @@ def information(
     given = canonical(given)
     known = {column.key for column in given}
     x, y = sorted(
-        (
-            [*{c.key: c for c in canonical(s) if c.key not in known}.values()]
-            for s in (first, second)
-        ),
+        (_distinct([c for c in canonical(s) if c.key not in known]) for s in (first, second)),
         key=lambda side: (len(side), [(not c.is_label, c.key) for c in side]),
     )
     if not x:
@@ -249,16 +239,30 @@ def information(
         shannon_entropy(_joint(side, n))
         for side in (x, y)
     )  # fmt: skip
-    x = _best_told_last(x, y)
-    estimates = [_add(_terms(x, y, given), run)]
+    targets = _best_told_last(x, y)
+    estimates = [whole := whole_chain(targets, y, given, run)]
     if not given and len(x) == 1 and _countable(y):
         estimates.append(_grouped(x[0], _joint(y, n)))
-    elif not given and len(x) > 1 and len(every) <= BOTH_WAYS:
-        linear = _normal_total(every) - _normal_total(x) - _normal_total(y)
-        if estimates[0] > linear + CURVED:
-            ways = [(x[::-1], y), (y, x), (y[::-1], x)]
-            estimates += [_add(_terms(targets, rest, []), run) for targets, rest in ways]
-    return float(np.clip(max(estimates), 0, bound))
+    elif whole is not None and not given and len(x) > 1 and len(every) <= BOTH_WAYS:
+        linear = normal_total(every) - normal_total(x) - normal_total(y)
+        if whole > linear + CURVED:
+            ways = [(targets[::-1], y), (y, targets), (y[::-1], targets)]
+            estimates += [whole_chain(first, rest, [], run) for first, rest in ways]
+    if None in estimates or min(map(least_novelty, (x, y))) < CLOSE:
+        estimates += [view(x, y, given, run) for view in BOUNDS]
+    return float(np.clip(max(own for own in estimates if own is not None), 0, bound))
+
+
+def _distinct(columns: list[Ranked]) -> list[Ranked]:
+    """Of columns with the same ranks, the one whose values are most nearly normal."""
+
+    def normality(column: Ranked) -> float:
+        values = np.nan_to_num(column.values - np.nanmean(column.values))
+        values = values / (np.abs(values).max() or 1)
+        return float(values @ column.scores / (values.std() or 1))
+
+    alike = [list(own) for _, own in groupby(columns, lambda column: column.key)]
+    return [max(own, key=normality) if len(own) > 1 else own[0] for own in alike]
 
 
 def _best_told_last(targets: list[Ranked], rest: list[Ranked]) -> list[Ranked]:
@@ -271,16 +275,6 @@ def _best_told_last(targets: list[Ranked], rest: list[Ranked]) -> list[Ranked]:
     links = np.array([c.scores for c in targets]) @ np.array([c.scores for c in rest]).T
     strength = np.square(links).sum(axis=1).round(3)
     return [targets[j] for j in np.lexsort((strength, [not c.is_label for c in targets]))]
-
-
-def _terms(targets: list[Ranked], rest: list[Ranked], given: list[Ranked]) -> list[Term]:
-    """The sum over targets t of I(t; rest, given, earlier targets) - I(t; given, earlier ones)."""
-    wide, narrow = Others.of([*given, *rest, *targets]), Others.of([*given, *targets])
-    terms: list[Term] = []
-    for j, target in enumerate(targets):
-        terms.append((target, narrow.first(len(given) + j), -1))
-        terms.append((target, wide.first(len(given) + len(rest) + j), 1))
-    return terms
 
 
 def _grouped(column: Ranked, label: np.ndarray) -> float:

@@ -157,6 +157,11 @@ def _sheared_information(
     n, residual = len(scores), scores - fitted
     if residual.std() < 1 / n:  # Finer than the ranks themselves: the relation is exact.
         return float(np.log(n)), 0.0, np.zeros(len(others.codes))
+    if residual.std() < 0.2:
+        # In the tails, ranks lie far apart and often agree exactly, which looks like a spike of the
+        # residual at 0. A rank stands for an interval of scores, so the score is spread over it.
+        shares = special.ndtr(scores) + np.random.default_rng([seed, 8]).uniform(-0.5, 0.5, n) / n
+        residual = special.ndtri(shares.clip(0.1 / n, 1 - 0.1 / n)) - fitted
     order = plain_order(residual)
     rows = order & ROW
     shape = windows.negentropy(residual[rows])
