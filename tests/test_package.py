@@ -136,3 +136,16 @@ def test_joblib_workers_keep_to_their_share_of_the_cores():
     assert thread_count(-1) == cpu_count()
     counts = Parallel(2)(delayed(thread_count)(asked) for asked in (-1, 64, None))
     assert max(counts) <= max(1, cpu_count() // 2)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(tmp_path, suffix):
+    code = (
+        "import numpy as np; from infoselect._engine.ranks import rank_codes\n"
+        "assert len(rank_codes(np.arange(9, dtype='u4'))) == 9"
+    )
+    run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(b"")
+    run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    assert path.stat().st_size

@@ -39,6 +39,7 @@ def kernel(function: Function) -> Function:
     # A full disk only means compiling again next time.
     if cache := getattr(compiled, "_cache", None):
         cache.save_overload = _forgiving(cache.save_overload)
+        cache.load_overload = _mending(cache.load_overload, cache.flush)
     return cast(Function, compiled)
 
 
@@ -48,3 +49,14 @@ def _forgiving(save: Callable[..., None]) -> Callable[..., None]:
             save(*arguments)
 
     return try_to_save
+
+
+def _mending(load: Callable[..., Any], empty: Callable[[], None]) -> Callable[..., Any]:
+    def try_to_load(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # A damaged pickle raises errors of any type. The kernel compiles again.
+            _forgiving(empty)()
+            return None
+
+    return try_to_load
