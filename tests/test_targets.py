@@ -148,3 +148,15 @@ def test_bad_weights(weighted, first, message):
     X, y, weight = weighted
     with pytest.raises(ValueError, match=message):
         chosen(X, y, sample_weight=np.r_[first, weight[1:]])
+
+
+@pytest.mark.parametrize("words", [("0", "1"), ("False", "TRUE"), (b"0", b"1"), ("alive", "dead")])
+@pytest.mark.parametrize("first", [False, True])
+def test_events_as_text_are_never_inverted(rng, words, first):
+    X, event = rng.normal(size=(200, 2)), np.append(first, rng.random(199) < 0.8)
+    y = np.rec.fromarrays([np.array(words)[1 * event], rng.exponential(np.exp(X[:, 0]))])
+    if "dead" in words:
+        with pytest.raises(ValueError, match="True or 1 for an event"):
+            PSSSelector(1).fit(X, y)
+    else:
+        assert f"event in {event.mean():.0%}" in PSSSelector(1).fit(X, y).task_

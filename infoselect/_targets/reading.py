@@ -15,6 +15,7 @@ from infoselect._words import either, setting
 MOST_AUTO_CLASSES = 20
 # One value in this share of the rows is a spike. Under it, ranks describe the ties well enough.
 SPIKE_SHARE = 0.25
+EVENT_WORDS = {"1": 1, "true": 1, "0": 0, "false": 0}
 
 
 def target_table(y: Any) -> tuple[Table, bool]:
@@ -27,8 +28,25 @@ def target_table(y: Any) -> tuple[Table, bool]:
             event, time = table.source[at], table.source[1 - at]
             if np.isin(event[event == event], (0, 1)).all() and not table.is_label[1 - at]:
                 names = [y.dtype.names[j] for j in (at, 1 - at)]
+                event = _event_flags(y[names[0]], event, names[0])
                 return Table([event, time], table.n_rows, np.zeros(2, bool), names, "y"), True
     return table, False
+
+
+def _event_flags(field: np.ndarray, codes: np.ndarray, name: str) -> np.ndarray:
+    """Text has codes in the order in which it came, which cannot tell the event from its lack."""
+    flags = codes.astype(float)
+    for code in np.unique(flags[flags == flags]):
+        word = field[np.argmax(codes == code)]
+        if isinstance(word, str | bytes):
+            word = word.decode("latin-1") if isinstance(word, bytes) else str(word)
+            if (flag := EVENT_WORDS.get(word.strip().casefold().removesuffix(".0"))) is None:
+                raise ValueError(
+                    f"The field {name!r} of y holds {word!r}, which does not say whether the event"
+                    " was seen. Make it True or 1 for an event, and False or 0 for a censored time."
+                )
+            flags[codes == code] = flag
+    return flags
 
 
 def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | None) -> Target:
