@@ -190,3 +190,49 @@ def test_real_eeg_tells_ica_from_pca(data):
     X = 1e6 * raw.filter(1, None).get_data().T[:12_000]
     ica, pca = (judge(X, kind(12, random_state=0).fit(X)) for kind in (FastICA, PCA))
     assert ica.removed_share > 0.9 and pca.removed_share < 0.7 and pca.mixed_pairs
+
+
+def test_channels_are_matched_by_name(raw, X, mixing, tmp_path, capsys):
+    import mne
+    import pandas as pd
+
+    frame = pd.DataFrame(X, columns=[*"abcde"])
+    fitted, back = FastICA(random_state=0).fit(frame), frame.iloc[:, ::-1]
+    assert np.allclose(judge(back, fitted).sources, fitted.transform(frame))
+    with pytest.raises(ValueError, match="channel 'a', which X lacks"):
+        judge(frame.rename(columns={"a": "z"}), fitted)
+    orders = {"one": [*"abcde"], "other": [*"edcba"], "fewer": [*"abcd"]}
+    icas = {
+        name: mne.preprocessing.ICA(random_state=0).fit(raw.copy().reorder_channels(order))
+        for name, order in orders.items()
+    }
+    with pytest.raises(ValueError, match="differ in the channel 'e'"):
+        compare_ica(raw, icas)
+    del icas["fewer"]
+    assert compare_ica(raw, icas)["behind"].max() < 0.01
+    back.to_csv(tmp_path / "x.csv", index=False)
+    pd.DataFrame(np.linalg.inv(mixing.T), columns=frame.columns).to_csv(tmp_path / "w.csv")
+    main(
+        ["compare", str(tmp_path / "x.csv"), "--unmixing", str(tmp_path / "w.csv"), "--format=json"]
+    )
+    entries = json.loads(capsys.readouterr().out)["entries"]
+    assert next(e for e in entries if e["may_have_seen"])["behind"] < 0.01
+
+
+def test_a_named_channel_is_used_or_its_loss_is_told(raw, tmp_path, capsys):
+    raw.save(fif := tmp_path / "a_raw.fif")
+    assert main(["ica", str(fif), "--columns", "a", "b", "f", "--starts", "1"]) == 0
+    assert "names them: 'f'" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:FastICA did not converge")
+def test_mne_keeps_its_own_seed_and_limit(raw, tmp_path):
+    import mne
+
+    keyword = "rng" if "rng" in vars(mne.preprocessing.ICA()) else "random_state"
+    entry = {"mne": mne.preprocessing.ICA(max_iter=1, **{keyword: 3})}
+    assert compare_ica(raw, entry).equals(compare_ica(raw, entry, random_state=1))
+    stalled = mne.preprocessing.ICA(fit_params={"max_iter": 1}, **{keyword: 3}).fit(raw)
+    stalled.save(path := tmp_path / "a-ica.fif")
+    for ica in (stalled, mne.preprocessing.read_ica(path)):
+        assert judge(raw, ica).converged is False

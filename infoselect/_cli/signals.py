@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,32 @@ from sklearn.decomposition import PCA, FastICA
 
 import infoselect
 from infoselect import plot
+from infoselect._checks import warn
 from infoselect._cli import display, files
-from infoselect._io import is_recording, needs_mne, read_recording, write_table
+from infoselect._ica import used_channels
+from infoselect._io import (
+    as_options,
+    find_table,
+    is_recording,
+    needs_mne,
+    read_recording,
+    write_table,
+)
 
 
-def _read(arguments: Namespace) -> Any:
+def _read(arguments: Namespace, unmixings: Iterable[Any] = ()) -> Any:
+    """The recording. A channel that --columns names is used, or its loss is reported."""
+    recording = _recording(arguments)
+    used = used_channels(recording, unmixings)
+    if lost := [name for name in arguments.columns if name not in used]:
+        warn(
+            f"Left out, though --columns names them: {', '.join(map(repr, lost))}. ICA takes only"
+            " good data channels, and a stored unmixing only those that it was fitted to."
+        )
+    return recording
+
+
+def _recording(arguments: Namespace) -> Any:
     if not is_recording(arguments.file):
         if arguments.high_pass is not None:
             raise ValueError(
@@ -54,7 +76,7 @@ def compare(arguments: Namespace) -> None:
     entries = {name: _algorithm(name) for name in arguments.algorithms or ("fastica", "pca")}
     entries |= {str(path): _stored(path) for path in arguments.unmixing}
     table = infoselect.compare_ica(
-        _read(arguments),
+        _read(arguments, entries.values()),
         entries,
         n_components=arguments.components,
         drop_outliers=not arguments.keep_outliers,
@@ -82,4 +104,7 @@ def _algorithm(name: str) -> Any:
 def _stored(path: Path) -> Any:
     if ".fif" in path.suffixes:
         return needs_mne(f"Reading {path.name}").preprocessing.read_ica(path, verbose="error")
-    return infoselect.read_table(path).to_numpy()
+    found = find_table(path, as_options())
+    return files.pick(
+        found.table, [name for name in found.table.columns if name not in found.indexes]
+    )

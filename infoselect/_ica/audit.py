@@ -42,7 +42,7 @@ def audit(
         asked = getattr(ica, "n_components", None) if n_components is None else n_components
         retained = data.leading(asked)
     else:
-        retained = as_unmixing(supplied, len(centred))
+        retained = as_unmixing(supplied, recording)
         if n_components is not None and (
             not is_integer(n_components) or n_components != len(retained)
         ):

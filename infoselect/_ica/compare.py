@@ -70,9 +70,9 @@ def compare_ica(
     seed, recording = as_seed(random_state), as_recording(X, channels_of(*entries.values()))
     with Threads(n_jobs) as threads:
         data = Cleaned.of(recording, check_flag("drop_outliers", drop_outliers))
-        d, n = data.centred.shape
+        n = data.centred.shape[1]
         finished = {
-            name: as_unmixing(entry, d, f"Entry {name!r}")
+            name: as_unmixing(entry, recording, f"Entry {name!r}")
             for name, entry in entries.items()
             if not _is_unfitted(entry)
         }

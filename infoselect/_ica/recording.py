@@ -1,12 +1,13 @@
 """Any recording as checked channels: a table, or MNE's Raw or Epochs. MNE stays optional."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table, as_table
+from infoselect._columns import Table, as_frame, as_table, is_frame
 from infoselect._estimation import Sample
 
 LEAST_ROWS = 10
@@ -22,14 +23,41 @@ class Recording:
     names: tuple[str, ...] | None = None
     bad_channels: tuple[str, ...] = ()
 
+    def positions(self, own: Sequence[str] | None, what: str) -> list[int] | slice:
+        """Where each of the recording's channels is among an unmixing's `own`."""
+        if own is None or self.names is None or not (_meaningful(self.names) or own == self.names):
+            return slice(None)
+        if odd := sorted(set(own) ^ set(self.names)):
+            raise ValueError(
+                f"{what} and the others differ in the channel {odd[0]!r}. Fit them all to the same"
+                " channels."
+            )
+        return [own.index(name) for name in self.names] if own != self.names else slice(None)
+
 
 def is_mne(value: object) -> bool:
     return any(kind.__module__.startswith("mne.") for kind in type(value).__mro__)
 
 
+def _meaningful(names: Any) -> tuple[str, ...] | None:
+    """None if the names only count the columns, as pandas' and the reader's defaults do."""
+    if names is None or all(re.fullmatch(r"(column_)?\d+", str(name)) for name in names):
+        return None
+    return tuple(map(str, names))
+
+
+def names_of(unmixing: Any) -> tuple[str, ...] | None:
+    """The channels to which a finished unmixing applies, if it names them."""
+    if is_mne(unmixing):
+        return tuple(unmixing.ch_names) if hasattr(unmixing, "n_components_") else None
+    frame = as_frame(unmixing)
+    return _meaningful(
+        frame.columns if is_frame(frame) else getattr(unmixing, "feature_names_in_", None)
+    )
+
+
 def channels_of(*unmixings: Any) -> Sequence[str] | None:
-    """The channels to which the first of MNE's fitted ICAs among these applies."""
-    return next((u.ch_names for u in unmixings if is_mne(u) and hasattr(u, "n_components_")), None)
+    return next(filter(None, map(names_of, unmixings)), None)
 
 
 def as_recording(X: Any, wanted: Sequence[str] | None = None) -> Recording:
@@ -54,13 +82,22 @@ def _from_table(X: Any, wanted: Sequence[str] | None) -> Recording:
             " channels x times, as MNE stores it, transpose it: pass X.T."
         )
     names = table.names
-    if wanted is not None and names is not None and set(wanted) <= set(names):
+    if wanted and names and (set(wanted) <= set(names) or _meaningful(names)):
+        _check_present(wanted, names)
         values = np.vstack([as_channels(table.part(j, j + 1)) for j in map(names.index, wanted)])
         names = wanted
     else:
         values = as_channels(table)
     named = None if names is None else tuple(names)
     return Recording(values, np.ones(len(values)), np.zeros(n, bool), named)
+
+
+def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
+    if missing := [name for name in wanted if name not in names]:
+        raise ValueError(
+            f"The unmixing needs channel {missing[0]!r}, which X lacks. Pass the recording that it"
+            " was fitted to, or a plain matrix to go by position."
+        )
 
 
 def as_channels(table: Table) -> np.ndarray:
@@ -73,22 +110,26 @@ def as_channels(table: Table) -> np.ndarray:
     return sample.values
 
 
+def _data_channels(X: Any) -> list[str]:
+    import mne
+
+    kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "fnirs"), True)
+    return [X.ch_names[j] for j in mne.pick_types(X.info, **kinds, ref_meg=False)]
+
+
+def used_channels(X: Any, unmixings: Iterable[Any]) -> Sequence[str]:
+    return channels_of(*unmixings) or (_data_channels(X) if is_mne(X) else X.columns)
+
+
 def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:
     """The good data channels, or those `wanted`. Epochs follow each other."""
     import mne
 
     if not isinstance(X, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(f"X is MNE's {type(X).__name__}. Pass a Raw or an Epochs object.")
-    if wanted is None:
-        kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "fnirs"), True)
-        wanted = [X.ch_names[j] for j in mne.pick_types(X.info, **kinds, ref_meg=False)]
-        if not wanted:
-            raise ValueError("X has no good data channel. Set the channels' types, such as 'eeg'.")
-    if missing := [name for name in wanted if name not in X.ch_names]:
-        raise ValueError(
-            f"The unmixing needs channel {missing[0]!r}, which X lacks. Pass the recording that it"
-            " was fitted to."
-        )
+    if wanted is None and not (wanted := _data_channels(X)):
+        raise ValueError("X has no good data channel. Set the channels' types, such as 'eeg'.")
+    _check_present(wanted, X.ch_names)
     picks = [X.ch_names.index(name) for name in wanted]
     if isinstance(X, mne.BaseEpochs):
         values = np.hstack(X.get_data(picks, verbose="error"))

@@ -35,6 +35,8 @@ def has_converged(fitted: Any) -> bool | None:
     if is_mne(fitted) and fitted.method == "infomax":
         return None  # It reports its limit as the steps taken, also when it has converged.
     used, allowed = getattr(fitted, "n_iter_", None), getattr(fitted, "max_iter", None)
+    if is_mne(fitted):  # These settings win over max_iter, and only they are saved in a file.
+        allowed = fitted.fit_params.get("max_iter", allowed)
     return None if used is None or allowed is None else bool(used < allowed)
 
 
@@ -92,9 +94,12 @@ def _fit(
         return np.ones((1, 1)), True
     model = clone(ica, safe=False)
     parameters = model.get_params() if hasattr(model, "get_params") else vars(model)
-    changes = {"n_components": k} if parameters.get("n_components") is not None else {}
-    if "random_state" in parameters and not (keep_seed and parameters["random_state"] is not None):
-        changes["random_state"] = seed
+    changes: dict[str, Any] = (
+        {"n_components": k} if parameters.get("n_components") is not None else {}
+    )
+    seeds = [name for name in ("random_state", "rng") if name in parameters]
+    if seeds and not (keep_seed and any(parameters[name] is not None for name in seeds)):
+        changes |= {**dict.fromkeys(seeds), seeds[0]: seed}
     if hasattr(model, "set_params"):
         model.set_params(**changes)
     else:

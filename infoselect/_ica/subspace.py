@@ -9,7 +9,7 @@ from scipy import stats
 
 from infoselect._checks import check_count, is_integer
 from infoselect._ica import channels, rounding
-from infoselect._ica.recording import Recording, is_mne, mne_matrix
+from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
 from infoselect._words import setting
 
 
@@ -118,7 +118,9 @@ class Subspace:
         return rotation / np.linalg.norm(rotation, axis=1, keepdims=True)
 
 
-def as_unmixing(supplied: Any, n_channels: int, what: str = "unmixing") -> np.ndarray:
+def as_unmixing(supplied: Any, recording: Recording, what: str = "unmixing") -> np.ndarray:
+    """Components x channels, with the channels in the recording's order."""
+    n_channels, order = len(recording.values), recording.positions(names_of(supplied), what)
     if is_mne(supplied):
         supplied = mne_matrix(supplied)
     if hasattr(supplied, "fit") and not hasattr(supplied, "components_"):
@@ -134,4 +136,4 @@ def as_unmixing(supplied: Any, n_channels: int, what: str = "unmixing") -> np.nd
         )
     if not np.isfinite(matrix).all():
         raise ValueError(f"{what} holds NaN or infinity. Every entry must be finite.")
-    return matrix
+    return matrix[:, order]
