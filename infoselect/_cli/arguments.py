@@ -8,7 +8,7 @@ from infoselect import __version__
 from infoselect._words import GOALS, METHODS, MODELS
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
-TABLES = "CSV, TSV, text, ARFF, libsvm, Parquet or Excel"
+TABLES = "CSV, TSV, text, JSON lines, ARFF, libsvm, Parquet, Feather, .npy or Excel"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -172,5 +172,6 @@ def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = T
     add("--categorical", **MANY, help="read these columns as categories")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--sheet", metavar="NAME", help="the worksheet, or the table in a zip archive")
+    add("--transpose", action="store_true", help="features in rows, named by the first column")
     add("--skip-lines", type=int, default=0, metavar="N", help="skip the first N lines")
     add("--skip-line", **{**MANY, "metavar": "N"}, type=int, help="skip these lines, from 1")

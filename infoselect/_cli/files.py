@@ -31,6 +31,7 @@ def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame
         arguments.date_format,
         arguments.sheet,
         [*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
+        arguments.transpose,
     )
     found = find_table(arguments.file, options)
     spoken_for = {*named, *arguments.drop, *arguments.categorical}
@@ -77,6 +78,8 @@ def parquet_source(arguments: Namespace) -> str:
     source = Path(arguments.file).expanduser()
     if arguments.missing:
         raise ValueError("--missing cannot be used with --scheduler. Store gaps as nulls.")
+    if arguments.transpose:
+        raise ValueError("--transpose cannot be used with --scheduler. Store one row per sample.")
     if "://" in arguments.file:
         return str(arguments.file)
     if not source.is_dir() and (arguments.file == "-" or not is_parquet(source)):

@@ -38,7 +38,10 @@ class Attribute:
 
 def is_arff(text: str) -> bool:
     first = re.search(r"^[ \t]*[^%\s].*", text, re.MULTILINE)
-    return first is not None and first[0].strip().lower().startswith("@relation")
+    return first is not None and bool(
+        re.match(r"\s*@relation(\s|$)", first[0], re.IGNORECASE)
+        and re.search(r"(?im)^\s*@(attribute|data)\b", text)
+    )
 
 
 def _unescaped(found: re.Match[str]) -> str:

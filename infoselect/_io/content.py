@@ -1,13 +1,8 @@
 """From a path or stream to bytes, and from bytes to text."""
 
 import codecs
-import gzip
-import io
 import re
 import sys
-import zipfile
-import zlib
-from lzma import LZMAError
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,11 +12,6 @@ from infoselect._words import option
 # Irregular text takes over ten times its size in memory while it is read.
 MOST_BYTES = 2 << 30
 CHUNK = 1 << 24
-# In an archive: folders and the litter of file systems; and the notes that come with a table.
-NO_FILE = r"/$|^__MACOSX/|(^|/)\."
-NO_TABLE = (
-    r"(^|/)(readme|licen[cs]e|citation)[^/]*$|(^|/)index$|\.(names|md|pdf|html?|docx?|png|jpe?g)$"
-)
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,12 +24,13 @@ MARKS = {
 def check_size(size: int) -> None:
     if size > MOST_BYTES:
         raise ValueError(
-            f"It holds more than {MOST_BYTES / 2**30:g} GiB, the limit for text and Excel files."
+            f"It holds more than {MOST_BYTES / 2**30:g} GiB, the limit for text, Excel and"
+            " compressed files."
             " Convert it to Parquet, or take a sample."
         )
 
 
-def _read_bounded(stream: IO[Any] | gzip.GzipFile) -> bytes:
+def read_bounded(stream: IO[Any]) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(CHUNK):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
@@ -48,44 +39,17 @@ def _read_bounded(stream: IO[Any] | gzip.GzipFile) -> bytes:
     return b"".join(chunks)
 
 
-def read_bytes(source: Any, member: str | None = None) -> bytes:
-    """The content of a path, of an open file, or of standard input for "-", unzipped."""
+def read_bytes(source: Any) -> bytes:
+    """The content of a path, of an open file, or of standard input for "-"."""
     if hasattr(source, "read"):
-        data = _read_bounded(source)
+        data = read_bounded(source)
     elif source == "-":
-        data = _read_bounded(sys.stdin.buffer)
+        data = read_bounded(sys.stdin.buffer)
     else:
         check_size(Path(source).stat().st_size)
         with open(source, "rb") as file:
-            data = _read_bounded(file)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        data = _unzipped(data, member)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            return _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"Its gzip data is damaged ({error}). Fetch it again.") from None
+            data = read_bounded(file)
     return data
-
-
-def _unzipped(data: bytes, member: str | None) -> bytes:
-    """The one table of a zip archive, or the named one. A workbook comes back as it is."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            return data
-        files = [name for name in archive.namelist() if not re.search(NO_FILE, name)]
-        tables = [name for name in files if not re.search(NO_TABLE, name, re.IGNORECASE)] or files
-        chosen = [name for name in files if member in (name, name.rpartition("/")[2])] or tables
-        if len(chosen) != 1:
-            raise ValueError(
-                f"The archive holds {len(chosen)} tables: {', '.join(chosen[:20]) or 'none'}."
-                f" Unpack it, or name one with {option('sheet')}."
-            )
-        with archive.open(chosen[0]) as file:
-            return _read_bounded(file)
-    except (zipfile.BadZipFile, OSError, EOFError, zlib.error, RuntimeError, LZMAError) as error:
-        raise ValueError(f"Its zip data is damaged or locked ({error}). Fetch it again.") from None
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -99,8 +63,8 @@ def decode(data: bytes, encoding: str | None) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
-            f"Line {line} has a NUL byte, so it is damaged, or not a text, ARFF, Parquet, Excel or"
-            " compressed file. Mend, unpack or convert it first."
+            f"Line {line} has a NUL byte, so it is damaged, or in a binary format that is not"
+            " read. Mend it, or convert it to CSV or Parquet."
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -64,6 +64,17 @@ def _stands_apart(cell: str, column: list[str]) -> tuple[bool, bool]:
     return bool(is_far), cell.isdigit() and bool(np.mean(below % 1 != 0) > 0.7)
 
 
+def _is_of_another_kind(cell: str, column: list[str]) -> bool:
+    """Whether the cells below keep to a few values or to one pattern, and this one does not."""
+
+    def pattern(text: str) -> str:
+        return re.sub(r"\d+", "0", re.sub("[A-Z]", "A", re.sub("[a-z]+", "a", text)))
+
+    patterns = set(map(pattern, column))
+    is_odd = len(column) > 1 and len(patterns) == 1 and pattern(cell) not in patterns
+    return cell not in column and (is_odd or 10 * len(set(column)) <= len(column))
+
+
 def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple[bool, str | None]:
     """Whether the first row holds names, and the doubt about that, if there is one."""
     if not body:
@@ -75,7 +86,9 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
     gaps = {None, *GAPS, *options.missing}
     numbered = {j: cell for j in valued if (cell := first[j]) and is_value(cell)}
     words = [j for j in valued if first[j] not in gaps and j not in numbered]
-    if len(words) >= max(1, len(numbered)):
+    texts = [j for j, own in enumerate(columns) if j not in valued and own and first[j] not in gaps]
+    unlike = [j for j in texts if _is_of_another_kind(str(first[j]), columns[j])]
+    if len(words) >= max(1, len(numbered)) or 1 < len(unlike) > 0.75 * len(texts):
         return True, None
 
     # Names that are numbers, such as years, wavelengths or genes, differ from the data below them.
@@ -148,10 +161,14 @@ def n_further_rows(body: list[Row], options: Options) -> int:
 def joined(names: list[str | None], further: list[Row], width: int) -> tuple[list[str | None], str]:
     """The names, and a notice with a place for the line's number.
 
-    Names that tell the columns apart stay. Otherwise they head groups, and the next row joins them.
+    Names that tell the columns apart stay, unless only the next row names every column. Otherwise
+    they head groups, and the next row joins them.
     """
     own = names[next((j for j, name in enumerate(names) if name), 0) : width]
-    if all(own) and len(set(own)) == len(own):
+    are_distinct, last = all(own) and len(set(own)) == len(own), further[-1][:width]
+    if are_distinct and not names[0] and all(last) and len(set(last)) == width:
+        return list(further[-1]), "The names in line {} are complete, and replace those above it."
+    if are_distinct:
         return names, (
             "Line {}"
             + (f" and the {len(further) - 1} after it" if len(further) > 1 else "")

@@ -10,11 +10,12 @@ from infoselect._io import headers
 from infoselect._io.delimited import Grid
 from infoselect._io.headers import has_number, is_value
 from infoselect._io.options import Options
-from infoselect._io.values import typed_table
+from infoselect._io.values import as_text, typed_table
 from infoselect._words import option
 
 GLANCE_ROWS, GLANCE_COLUMNS = 60, 300
 MOST_NOTE_ROWS = 5
+COMMENT = r"^(?:#|%|//|!)"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ def read_grid(grid: Grid, options: Options) -> Found:
     used = [j for j, name in enumerate(names) if name or rows.cells[:, j].count()]
     headings, cells = unique_names([names[j] for j in used]), rows.cells[:, used]
     exact = cells if rows.exact is None else rows.exact[:, used]
+    if options.transpose:
+        cells = cells[:, :1].hstack(exact[:, 1:])
+        cells.columns = headings
+        return transposed(cells, options, grid.separator)
     table = typed_table(exact, headings, rows.lines, options, grid.separator)
     if rows.exact is not None:
         pairs = zip(table, cells, strict=True)
@@ -52,6 +57,18 @@ def read_grid(grid: Grid, options: Options) -> Found:
             ]
         )
     return with_indexes(table, [names[j] for j in used])
+
+
+def transposed(table: pl.DataFrame, options: Options, separator: str = ",") -> Found:
+    """The first column becomes the names, and the names become the rows' labels."""
+    if table.width < 2:
+        raise ValueError(f"It has one column, and {option('transpose')} needs names and values.")
+    first, *others = (as_text(own).alias(str(j)) for j, own in enumerate(table))
+    names = unique_names(["sample", *first])
+    cells = pl.DataFrame(others).transpose().insert_column(0, pl.Series("", table.columns[1:]))
+    options = replace(options, text_columns=(*options.text_columns, names[0]))
+    lines = np.arange(2, table.width + 1)
+    return Found(typed_table(cells, names, lines, options, separator), (names[0],))
 
 
 def with_indexes(table: pl.DataFrame, names: list[str | None]) -> Found:
@@ -98,7 +115,7 @@ def find(grid: Grid, options: Options) -> Layout:
     names: list[str | None] = [None] * cells.width
     if has_header:
         names = list(cells.row(start))
-        extra = headers.n_further_rows(glance[1:], options)
+        extra = 0 if options.transpose else headers.n_further_rows(glance[1:], options)
         if widths[start] == width - 1 and cells[start + 1 :, width - 1].is_not_null().any():
             names = [None, *names[:-1]]  # R leaves the row names without a heading.
         elif widths[start] > width:
@@ -144,7 +161,7 @@ def _comments(grid: Grid, filled: np.ndarray) -> tuple[np.ndarray, list[str]]:
     A row as wide as the table may be a header or data, such as "#,name" or "#ff0000,red".
     """
     first = grid.cells[:, 0]
-    is_marked = first.str.contains(r"^(?:#|%|//)").fill_null(False).to_numpy()
+    is_marked = first.str.contains(COMMENT).fill_null(False).to_numpy()
     if is_marked.all() or not is_marked.any():
         return np.zeros(len(first), bool), []
     fits = grid.widths == _usual_width(grid.widths[~is_marked], filled[~is_marked])
@@ -159,9 +176,8 @@ def _comments(grid: Grid, filled: np.ndarray) -> tuple[np.ndarray, list[str]]:
         is_comment |= is_plain
     else:
         body = grid.cells[top : top + GLANCE_ROWS, :GLANCE_COLUMNS].rows()
-        is_comment |= is_plain & (
-            (filled == 1) | (is_on_top & (not has_number(body[0])) & any(map(has_number, body)))
-        )
+        has_own_header = not has_number(body[0]) and any(map(has_number, body))
+        is_comment |= (is_plain & (filled == 1)) | (is_on_top & has_own_header)
     words = grid.cells.row(top - 1) if top and grid.separator == " " and is_plain[top - 1] else ()
     return is_comment, [word for word in words[1:] if word]
 

@@ -18,9 +18,20 @@ _ROW = re.compile(r"[-+]?[\d.][-+\d.eE]*(?:[ \t]+qid:\d+)?(?:[ \t]+\d+:[-+.\w]+)
 def is_libsvm(text: str) -> bool:
     lines = (line.split("#")[0].strip() for line in text[: 1 << 20].split("\n")[:-1][:50] or [text])
     rows = list(filter(None, lines))
-    # "1 12:30" is more likely a number and a time.
+    if not all(map(_ROW.fullmatch, rows)):
+        return False
+    # "1 12:30" is more likely a number and a time, and "1 3:2" a score. Those fill whole columns,
+    # where libsvm's pairs vary in number, or else count the same columns in every row.
+    pairs = [re.findall(r"(\w+):(\S+)", row) for row in rows]
+    values = {value for own in pairs for _, value in own}
     are_times = all(re.fullmatch(r"\S+(\s+[012]?\d:[0-5]\d)*", row) for row in rows)
-    return not are_times and all(map(_ROW.fullmatch, rows))
+    are_columns = (
+        len(set(map(len, pairs))) == 1
+        and len({tuple(key for key, _ in own) for own in pairs}) > 1
+        and all(re.fullmatch(r"[0-5]\d" if len(pairs[0]) > 1 else r"\d\d?", own) for own in values)
+        and values != {"1"}
+    )
+    return not are_times and not are_columns
 
 
 def read_libsvm(text: str, options: Options) -> pl.DataFrame:

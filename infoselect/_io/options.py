@@ -14,3 +14,4 @@ class Options:
     date_format: str | None = None
     sheet: str | None = None
     skip_lines: range | frozenset[int] = range(0)
+    transpose: bool = False

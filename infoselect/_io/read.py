@@ -2,15 +2,28 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import polars as pl
 
-from infoselect._checks import check_choice, check_count, unknown_column
-from infoselect._io import arff, content, delimited, excel, layout, libsvm, parquet, regular
+from infoselect._checks import check_choice, check_count, check_flag, unknown_column
+from infoselect._io import (
+    archives,
+    arff,
+    content,
+    delimited,
+    excel,
+    foreign,
+    layout,
+    libsvm,
+    regular,
+    typed,
+)
 from infoselect._io.layout import Found
 from infoselect._io.options import Options
+from infoselect._io.values import without_marks
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 
@@ -27,11 +40,13 @@ def read_table(
     date_format: str | None = None,
     sheet: str | None = None,
     skip_lines: int | Iterable[int] = 0,
+    transpose: bool = False,
 ) -> pl.DataFrame:
-    """Read a CSV, TSV, space-separated, ARFF, libsvm, Parquet or Excel file, zipped or not.
+    """Read a table from a file, compressed or not.
 
-    The kind of file and its layout are found from its content. What cannot be found for certain
-    raises an error, or a warning, that names the option that settles it.
+    It may be delimited text, JSON lines, ARFF, libsvm, Excel, Feather, NumPy's .npy, or Parquet as
+    a file or a folder of parts. The kind of file and its layout are found from its content. What
+    cannot be found for certain raises an error, or a warning, that names the option to settle it.
 
     Parameters
     ----------
@@ -55,6 +70,9 @@ def read_table(
         The worksheet, by default the first; or the table in a zip archive of several.
     skip_lines : int or list of int
         How many lines of a text table or sheet to skip at the top; or a list of lines, from 1.
+    transpose : bool, default=False
+        Whether the file has a row for each feature and a column for each sample. Its first column
+        then gives the names, and its header becomes the first column.
 
     Returns
     -------
@@ -68,19 +86,20 @@ def read_table(
     [('a', 1.5), ('b', None)]
     """
     settings = (separator, decimal, encoding, header, missing, text_columns, date_format, sheet)
-    return find_table(path, as_options(*settings, skip_lines)).table
+    return find_table(path, as_options(*settings, skip_lines, transpose)).table
 
 
 def as_options(
-    separator: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    header: bool | None,
-    missing: Any,
-    text_columns: Any,
-    date_format: str | None,
-    sheet: str | None,
-    skip_lines: int | Iterable[int],
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    missing: Any = (),
+    text_columns: Any = (),
+    date_format: str | None = None,
+    sheet: str | None = None,
+    skip_lines: int | Iterable[int] = 0,
+    transpose: bool = False,
 ) -> Options:
     separator = SEPARATOR_NAMES.get(separator or "", separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
@@ -93,7 +112,8 @@ def as_options(
     else:
         skipped = range(1, 1 + min(check_count("skip_lines", skip_lines, least=0), 2**24))
     marks, texts = _words(missing), _words(text_columns)
-    return Options(separator, decimal, encoding, header, marks, texts, date_format, sheet, skipped)
+    rest = sheet, skipped, check_flag("transpose", transpose)
+    return Options(separator, decimal, encoding, header, marks, texts, date_format, *rest)
 
 
 def _words(given: Any) -> tuple[str, ...]:
@@ -116,20 +136,38 @@ def find_table(path: Any, options: Options) -> Found:
 def _read(source: Any, options: Options) -> Found:
     if not hasattr(source, "read") and source != "-":
         source = Path(source).expanduser()
-        if source.is_file() and parquet.is_parquet(source):
-            return parquet.read_parquet(source, options)
-        if source.is_file() and (found := regular.read_regular(source, options)):
-            return found
-    data = content.read_bytes(source, options.sheet)
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        return parquet.read_parquet(data, options)
+        if source.is_file() or source.is_dir():
+            if (table := typed.read_typed(source)) is not None:
+                return _finished(table, options)
+            if not typed.head_of(source).lstrip().startswith(b"{"):
+                foreign.refuse(typed.head_of(source))
+                if found := regular.read_regular(source, options):
+                    return found
+    data, sheet = archives.unpacked(content.read_bytes(source), options.sheet)
+    if (table := typed.read_typed(data)) is not None:
+        return _finished(table, options)
     if excel.is_workbook(data):
-        return layout.read_grid(excel.read_sheet(data, options), options)
-    if found := regular.read_regular(data, options):
-        return found
+        return layout.read_grid(excel.read_sheet(data, replace(options, sheet=sheet)), options)
+    if not data[:1024].lstrip().startswith(b"{"):
+        foreign.refuse(data)
+        if found := regular.read_regular(data, options):
+            return found
     text = content.decode(data, options.encoding)
+    if typed.is_json_lines(text):
+        return _finished(typed.read_json_lines(text), options)
+    foreign.refuse(text[:1024].encode())
     if arff.is_arff(text):
-        return Found(arff.read_arff(text, options))
-    if options.separator is None and libsvm.is_libsvm(text):
-        return Found(libsvm.read_libsvm(text, options))
-    return layout.read_grid(delimited.split(text, options), options)
+        table = arff.read_arff(text, options)
+    elif options.separator is None and libsvm.is_libsvm(text):
+        table = libsvm.read_libsvm(text, options)
+    else:
+        return layout.read_grid(delimited.split(text, options), options)
+    return layout.transposed(table, options) if options.transpose else Found(table)
+
+
+def _finished(table: pl.DataFrame, options: Options) -> Found:
+    if options.transpose:
+        return layout.transposed(table, options)
+    if options.missing:
+        table = pl.DataFrame([without_marks(series, options) for series in table])
+    return layout.with_indexes(table, list(table.columns))

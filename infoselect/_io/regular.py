@@ -36,6 +36,8 @@ def read_regular(source: Path | bytes, options: Options) -> layout.Found | None:
 
 
 def _read(data: Data, source: Path | bytes, options: Options) -> layout.Found | None:
+    if options.transpose:
+        return None
     cut = 0
     for _ in range(HEAD_LINES + max(options.skip_lines, default=0)):
         if not (cut := data.find(b"\n", cut) + 1):
@@ -48,6 +50,7 @@ def _read(data: Data, source: Path | bytes, options: Options) -> layout.Found | 
             text = content.decode(data[:cut], None)
         if (
             arff.is_arff(text)
+            or text.lstrip().startswith("{")
             or libsvm.is_libsvm(text)
             or text.count("\n") != data[:cut].count(b"\n")
         ):
@@ -119,7 +122,7 @@ def _parse(
             str(data, "utf-8")  # Raises an error if it is not.
         table = table.with_columns(layout.tidied(pl.DataFrame(texts)))
         # Empty rows, comments and totals can only hide among text.
-        if table[:, 0].dtype == pl.String and table[:, 0].str.contains(r"^(?:#|%|//)").any():
+        if table[:, 0].dtype == pl.String and table[:, 0].str.contains(layout.COMMENT).any():
             return None
         filled = table.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
         last = " ".join(map(str, table.row(-1))).casefold()
