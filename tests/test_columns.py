@@ -1,6 +1,7 @@
 """Each type of column means the same from every library, and to every option."""
 
 import datetime
+import io
 import json
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from infoselect import ICAAuditor, PSSSelector, entropy, mutual_info_scores
+from infoselect import ICAAuditor, PSSSelector, entropy, mutual_info_scores, read_table
 from infoselect._cli import main
 from infoselect._columns import label_codes
 
@@ -43,6 +44,15 @@ def on_dask(items):
         return dd.from_pandas(pd.DataFrame({"c": pd.Series(items, dtype=object)}), 3)
 
 
+def round_trip(table, kind):
+    from pyarrow import feather, parquet
+
+    {"parquet": parquet.write_table, "feather": feather.write_feather}[kind](
+        table, file := io.BytesIO()
+    )
+    return read_table(io.BytesIO(file.getvalue()))
+
+
 LIBRARIES = {
     "numpy": lambda items: np.array(items, object)[:, None],
     "masked": masked,
@@ -51,6 +61,8 @@ LIBRARIES = {
     "polars": lambda items: pl.DataFrame({"c": items}),
     "pyarrow": lambda items: pa.table({"c": items}),
     "dask": on_dask,
+    "through parquet": lambda items: round_trip(pa.table({"c": items}), "parquet"),
+    "through feather": lambda items: round_trip(pa.table({"c": items}), "feather"),
 }
 
 
@@ -161,3 +173,64 @@ def test_every_parquet_type_with_every_option(capsys, tmp_path, y, options):
         pl.DataFrame({"c": column(kind), "y": y}).write_parquet(path := tmp_path / "t.parquet")
         assert select(capsys, path, "-k", 1, "--output", tmp_path / "o.csv", *options)[0] == ["c"]
         assert pd.read_csv(tmp_path / "o.csv").shape == (240, 2)
+
+
+HOURS = pd.Series(pd.Timestamp("2020") + pd.to_timedelta(LEVEL, "h"))
+PANDAS_TYPES = {
+    "category of whole numbers": pd.Series(7 * LEVEL % 40, dtype="category"),
+    "category of floats": pd.Series(7 * LEVEL % 40 / 4, dtype="category"),
+    "months": pd.Series(pd.period_range("2020-01", periods=40, freq="M")[LEVEL]),
+    "quarters": pd.Series(pd.period_range("2020-01", periods=40, freq="Q")[LEVEL]),
+    "named zone": HOURS.dt.tz_localize("Asia/Tokyo"),
+    "half-hour zone": HOURS.dt.tz_localize(datetime.timezone(datetime.timedelta(hours=5.5))),
+    "seconds": HOURS.astype("M8[s]"),
+}
+ROUTES = {
+    "arrow": lambda table: table,
+    "arrow column": lambda table: table["c"],
+    "pandas on arrow": lambda table: table.to_pandas(types_mapper=pd.ArrowDtype),
+    "parquet": lambda table: round_trip(table, "parquet"),
+    "feather": lambda table: round_trip(table, "feather"),
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("kind", PANDAS_TYPES)
+def test_the_types_of_pandas_survive_every_route(y, kind, route):
+    frame = PANDAS_TYPES[kind].to_frame("c")
+    moved = ROUTES[route](pa.Table.from_pandas(frame))
+    assert entropy(moved) == pytest.approx(entropy(frame))
+    if route != "arrow column":
+        assert PSSSelector(1).fit(moved, y).scores_ == PSSSelector(1).fit(frame, y).scores_
+
+
+@pytest.mark.parametrize("kind", ["seconds", "months", "named zone"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_polars_output_of_any_time(y, kind, lazy):
+    frame = PANDAS_TYPES[kind].to_frame("c")
+    selector = PSSSelector(1).set_output(transform="polars")
+    out = selector.fit_transform(dd.from_pandas(frame, 2) if lazy else frame, y)
+    assert out.shape == (240, 1) and out["c"].dtype == pl.Datetime
+
+
+def test_an_array_that_also_offers_itself_to_arrow(y):
+    class Labelled:
+        """As xarray's DataArray does."""
+
+        dims, ndim, shape = ("row", "column"), 2, (240, 2)
+
+        def __array__(self, dtype=None, copy=None):
+            return np.c_[y[::-1] % 1, LEVEL]
+
+        def __arrow_c_stream__(self, requested_schema=None):
+            return pa.table({"row": [0]}).__arrow_c_stream__(requested_schema)
+
+    assert PSSSelector(1).fit_transform(Labelled(), y)[:, 0].tolist() == LEVEL.tolist()
+
+
+def test_a_dask_array_of_unknown_length(rng):
+    values = rng.normal(size=(400, 5)).cumsum(axis=1)
+    lazy = pytest.importorskip("dask.array").from_array(values, (150, 2))
+    lazy, values = lazy[lazy[:, 0] > 0], values[values[:, 0] > 0]
+    expected = mutual_info_scores(values[:, :4], values[:, 4])
+    assert np.array_equal(mutual_info_scores(lazy[:, :4], lazy[:, 4]), expected)

@@ -2,6 +2,9 @@
 
 import json
 import os
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,8 @@ from infoselect._selection.holders.cluster import ClusterHolder
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
+
+pytestmark = pytest.mark.timeout(180)
 
 
 @pytest.fixture(scope="module")
@@ -137,3 +142,45 @@ def test_an_estimator_gets_the_same_rows_as_in_memory(client, frame):
         for own in (dd.from_pandas(frame, npartitions=3), frame)
     )
     assert remote.curve().equals(local.curve()) and remote.summary().equals(local.summary())
+
+
+@pytest.mark.parametrize("upset", ["busy", "retired", "added"])
+def test_whatever_happens_to_the_workers(client, X, y, monkeypatch, upset):
+    X, y, ask, calls = X[:3000], y[:3000], ClusterHolder.ask, []
+
+    def add_worker():
+        count = len(client.nthreads())
+        client.cluster.scale(len(client.cluster.workers) + 1)
+        client.wait_for_workers(count + 1)
+
+    if upset == "retired":
+        add_worker()
+
+    def ask_and_upset(self, *args):
+        calls.append(1)
+        if len(calls) == 3:
+            address = max((held := client.has_what()), key=lambda worker: len(held[worker]))
+            if upset == "busy":
+                calls.append(client.submit(time.sleep, 2, workers=[address], pure=False))
+            elif upset == "retired":
+                client.retire_workers([address])
+            else:
+                add_worker()
+                client.rebalance()
+        return ask(self, *args)
+
+    monkeypatch.setattr(ClusterHolder, "ask", ask_and_upset)
+    selector = PSSSelector("fewest").fit(da.from_array(X, (1000, 30)), y)
+    assert selector.summary().equals(PSSSelector("fewest").fit(X, y).summary())
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "processes", "synchronous"])
+def test_every_scheduler(X, y, scheduler):
+    import dask
+
+    X, y = X[:500, :4], y[:500]
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        settings = {"pool": pool} if scheduler == "processes" else {}
+        with dask.config.set(scheduler=scheduler, **settings):
+            selector = PSSSelector().fit(da.from_array(X, 200), y)
+    assert selector.summary().equals(PSSSelector().fit(X, y).summary())

@@ -19,10 +19,18 @@ def is_dask(data: object) -> bool:
     return hasattr(data, "__dask_graph__") and type(data).__module__.startswith("dask")
 
 
+def _is_pyarrow(data: object) -> bool:
+    return type(data).__module__.startswith("pyarrow")
+
+
 def as_frame(data: Any) -> Any:
     """Arrow's tables and columns as polars has them; the rest as it is."""
     if is_frame(data) or isinstance(data, pl.Series) or hasattr(data, "iloc"):
         return data
+    if hasattr(data, "__array__") and (hasattr(data, "dims") or getattr(data, "ndim", 1) > 1):
+        return np.asarray(data) if hasattr(data, "__arrow_c_stream__") else data
+    if _is_pyarrow(data) and hasattr(data, "column_names"):
+        return pl.DataFrame(list(map(kinds.arrow_series, data.column_names, data.columns)))
     if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
         is_table = hasattr(data, "schema") or hasattr(data, "columns")
         return pl.DataFrame(data) if is_table else pl.Series(data)
@@ -42,7 +50,15 @@ def as_table(data: Any, role: str = "X") -> Table:
             f"{role} is a Dask table, which only PSSSelector and mutual_info_scores take. Call"
             " .compute() on it, or on a sample of it."
         )
+    if _is_pyarrow(data) and hasattr(data, "nbytes") and len(data):
+        names = getattr(data, "column_names", None)
+        arrays = zip(names or [""], data.columns if names else [data], strict=True)
+        return _from_columns(
+            [kinds.from_arrow(*own, role) for own in arrays], len(data), names, role
+        )
     data = data.compute() if is_dask(data) else as_frame(data)
+    if hasattr(data, "to_series") and hasattr(data, "nlevels") and data.nlevels == 1:
+        data = data.to_series()  # An index of pandas.
     if isinstance(data, pl.Series) or (hasattr(data, "iloc") and data.ndim == 1):
         data = data.to_frame()
     elif hasattr(data, "categories") and hasattr(data, "codes"):

@@ -73,6 +73,8 @@ def _from_objects(items: list[Any], role: str) -> Column:
     def are(kind: Any) -> bool:
         return bool(kinds) and all(issubclass(own, kind) for own in kinds)
 
+    if kinds and all(own.__name__ == "Period" for own in kinds):
+        return _with_gaps(_from_objects([item.start_time for item in present], role), gaps)
     if are(np.datetime64) or are(np.timedelta64) or are(bool | np.bool_):
         return _with_gaps(from_numpy(np.array(present), role), gaps)
     if are(Integral) and max(map(abs, present)) > EXACT:
@@ -125,6 +127,23 @@ def from_polars(series: pl.Series, role: str) -> Column:
     return series.to_physical().rank("dense").cast(pl.Float64).to_numpy(), True
 
 
+def arrow_series(name: str, array: Any) -> pl.Series:
+    """polars knows no periods, and no zone such as +05:30."""
+    import pyarrow as pa
+
+    if getattr(array.type, "extension_name", "") == "pandas.period":
+        array = pa.array(array.to_pandas().dt.start_time)
+    elif (getattr(array.type, "tz", None) or "").startswith(("+", "-")):
+        array = array.cast(pa.timestamp(array.type.unit, "UTC"))
+    return pl.Series(name, array)
+
+
+def from_arrow(name: str, array: Any, role: str) -> Column:
+    """A dictionary is Arrow's category, whatever its values are."""
+    values, is_label = from_polars(arrow_series(name, array), role)
+    return values, is_label or hasattr(array.type, "index_type")
+
+
 def from_pandas(series: Any, role: str) -> Column:
     dtype = series.dtype
     if dtype.name.startswith("period"):
@@ -137,8 +156,7 @@ def from_pandas(series: Any, role: str) -> Column:
         codes = series.factorize()[0]
         return np.where(codes < 0, np.nan, codes), True
     if hasattr(dtype, "pyarrow_dtype"):
-        column = pl.Series(str(series.name), series.array.__arrow_array__())
-        return from_polars(column, role)
+        return from_arrow(str(series.name), series.array.__arrow_array__(), role)
     if dtype.kind in "biuf":
         gaps = series.isna().to_numpy(bool)
         present = series[~gaps].to_numpy(getattr(dtype, "numpy_dtype", None))

@@ -7,7 +7,6 @@ import polars as pl
 from sklearn.base import clone
 
 from infoselect._checks import as_seed, check_count
-from infoselect._columns import as_frame
 from infoselect._rows import independent_units
 from infoselect._selection.holders import cluster
 from infoselect._selection.inputs import as_problem
@@ -51,9 +50,9 @@ def selection_frequencies(
         raise TypeError(f"{unknown[0]} is no argument of fit. Use groups or sample_weight.")
     check_count("n_resamples", n_resamples)
     X, *per_row = cluster.evaluated_once(
-        as_frame(X), y, fit_params.get("groups"), fit_params.get("sample_weight")
+        X, y, fit_params.get("groups"), fit_params.get("sample_weight")
     )
-    y, groups, weight = (as_frame(cluster.in_memory(own)) for own in per_row)
+    y, groups, weight = map(cluster.in_memory, per_row)
     weight = None if np.isscalar(weight) else weight
     problem = as_problem(X, y, weight, selector.task, selector.categorical_features)
     table, target, seed = problem.table, problem.target, as_seed(selector.random_state)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from infoselect._columns import is_dask
+from infoselect._columns import as_frame, is_dask
 
 
 def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
@@ -60,14 +60,16 @@ def _to_plain_array(frame: Any) -> np.ndarray:
 
 def _to_polars(frame: Any) -> pl.DataFrame:
     """Without pyarrow, which polars would need for pandas' own column types."""
-    return pl.DataFrame(
-        {
-            str(name): series.to_numpy()
-            if isinstance(series.dtype, np.dtype) and series.dtype != object
-            else series.astype(object).where(series.notna(), None).tolist()
-            for name, series in frame.items()
-        }
-    )
+    return pl.DataFrame({str(name): _plain_values(series) for name, series in frame.items()})
+
+
+def _plain_values(series: Any) -> Any:
+    if series.dtype.name.startswith("period"):
+        series = series.dt.start_time
+    if not isinstance(series.dtype, np.dtype) or series.dtype == object:
+        return series.astype(object).where(series.notna(), None).tolist()
+    is_in_seconds = series.dtype.kind in "mM" and np.datetime_data(series.dtype)[0] == "s"
+    return series.to_numpy(f"{series.dtype.kind}8[ms]" if is_in_seconds else None)
 
 
 def take_rows(data: Any, rows: np.ndarray) -> Any:
@@ -75,6 +77,9 @@ def take_rows(data: Any, rows: np.ndarray) -> Any:
     if is_dask(data) and hasattr(data, "iloc"):
         starts = np.cumsum([0, *data.map_partitions(len).compute()])
         return data.map_partitions(_partition_rows, rows, starts, meta=data.head(0, compute=False))
+    if type(data).__module__.startswith("pyarrow"):
+        return data.take(rows)
+    data = as_frame(data)
     if sparse.issparse(data):
         return data.tocsr()[rows]
     if hasattr(data, "iloc"):

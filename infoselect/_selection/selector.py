@@ -189,10 +189,10 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             raise ValueError(f"alpha={self.alpha!r} is not valid. Use a level between 0 and 1.")
         _refuse_one_dimension(X)
         refuse_dask(method, X)
-        X, y, groups, sample_weight = cluster.evaluated_once(as_frame(X), y, groups, sample_weight)
+        X, y, groups, sample_weight = cluster.evaluated_once(X, y, groups, sample_weight)
         problem = as_problem(X, y, sample_weight, self.task, self.categorical_features)
         table, target = problem.table, problem.target
-        self._check_columns(X, reset=True)
+        self._check_columns(X := as_frame(X), reset=True)
         names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
         include = [] if self.include is None else table.positions(self.include, "include")
         adaptive = isinstance(method, Adaptive)
@@ -322,9 +322,13 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         kept = self.get_support(indices=True).tolist()
         if not kept:
             warn(NOTHING)
-        if is_dask(X):
-            return X[list(X.columns[kept])] if hasattr(X, "columns") else X[:, kept]
-        return keep_columns(X, kept, self._output_kind())
+        if not is_dask(X):
+            return keep_columns(X, kept, self._output_kind())
+        X = X[list(X.columns[kept])] if hasattr(X, "columns") else X[:, kept]
+        if (wanted := self._output_kind()) is np.ndarray:
+            return X
+        X = X.compute()  # set_output asks for a table in memory.
+        return keep_columns(X, list(range(len(kept))), wanted) if is_frame(X) else X
 
     def _transform_array(self, X: Any) -> Any:
         """scikit-learn would drop a mask, and refuse text or times."""

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,10 @@ def _assembled(like: Any, parts: list[Any]) -> Any:
     import dask.array
 
     blocks = np.empty(like.numblocks, object)
-    for at, part in zip(np.ndindex(like.numblocks), parts, strict=True):
-        shape = [sizes[i] for sizes, i in zip(like.chunks, at, strict=True)]
+    shapes: Any = list(product(*like.chunks))
+    if np.isnan(like.shape).any():
+        shapes = dask.compute(*(part.shape for part in parts))
+    for at, part, shape in zip(np.ndindex(like.numblocks), parts, shapes, strict=True):
         blocks[at] = dask.array.from_delayed(part, tuple(shape), like.dtype)
     return dask.array.block(blocks.tolist())
 
