@@ -8,10 +8,11 @@ from scipy import stats
 
 from infoselect._checks import is_integer
 from infoselect._estimation import Estimator, Run
-from infoselect._ica import dependence, starts
+from infoselect._ica.checks import dependence
+from infoselect._ica.fitting import starts
+from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing, thinned
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
-from infoselect._ica.subspace import Cleaned, Subspace, as_unmixing
 from infoselect._ica.wording import ROWS_PER_WEIGHT
 from infoselect._words import setting
 
@@ -53,17 +54,13 @@ def audit(
     space = Subspace.of(data, retained)
 
     most = max(FIT_ROWS, ROWS_PER_WEIGHT * len(retained) ** 2)
-    runs, halves = starts.run_starts(
-        space.white(dependence.thinned(centred, most)), ica, n_starts, run, tick
-    )
+    runs, halves = starts.run_starts(space.white(thinned(centred, most)), ica, n_starts, run, tick)
     covariance = centred @ centred.T / (centred.shape[1] - 1)
     # What each white signal adds to the channels, in their common unit.
     loadings = space.whitener @ covariance / data.units
     converged: bool | None
     if supplied is None:
-        best = runs.pop(
-            _cheapest(runs, space.white(dependence.thinned(data.dithered(), most)), run)
-        )
+        best = runs.pop(_cheapest(runs, space.white(thinned(data.dithered(), most)), run))
         rotation, converged = _in_order(best.rotation, loadings), best.converged
         unmixing = rotation @ space.whitener
     else:
@@ -75,7 +72,7 @@ def audit(
     kurtosis, spread = np.transpose([(stats.kurtosis(one), one.std(ddof=1)) for one in signals])
     power = np.square(patterns).sum(axis=1)
     return ICAReport(
-        **figures,
+        **vars(figures),
         stability=starts.stability(rotation, runs),
         reliability=starts.reliability(rotation, halves),
         variance_share=power / (covariance.diagonal() / data.units**2).sum(),

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import Seed, as_seed, check_flag
-from infoselect._ica import starts
+from infoselect._ica.fitting import starts
+from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing
 from infoselect._ica.recording import as_recording, channels_of, is_mne
-from infoselect._ica.subspace import Cleaned, Subspace, as_unmixing
 from infoselect._threads import Threads
 from infoselect._words import setting
 

@@ -8,7 +8,15 @@ import numpy as np
 from scipy import stats
 
 from infoselect._checks import check_count, is_integer
-from infoselect._ica import channels, rounding
+from infoselect._ica.preparing import rounding
+from infoselect._ica.preparing.channels import (
+    glitch_rows,
+    spanning_channels,
+    spreads,
+    steady,
+    symmetric,
+    whitening,
+)
 from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
 from infoselect._words import setting
 
@@ -30,10 +38,10 @@ class Cleaned:
         values, rows = recording.values, np.flatnonzero(~recording.is_bad)
         glitches = np.arange(0)
         if drop_outliers:
-            glitches = channels.glitch_rows(values[:, rows] if recording.is_bad.any() else values)
+            glitches = glitch_rows(values[:, rows] if recording.is_bad.any() else values)
         centred, units = values.take(np.delete(rows, glitches), axis=1), recording.units
         steps = rounding.steps(centred)
-        principal, mixing = channels.whitening(centred, steps, units)
+        principal, mixing = whitening(centred, steps, units)
         if not len(principal):
             raise ValueError("Every channel of X is constant, so there is nothing to separate.")
         mean = centred.mean(axis=1)
@@ -59,7 +67,7 @@ class Cleaned:
             return self.principal[: 1 + np.count_nonzero(shares <= n_components)]
         count, axes = check_count("n_components", n_components), self.principal
         if count > self.rank and self.steps.any():  # The rounding error can be had on request.
-            axes = channels.whitening(self.centred, units=self.units)[0]
+            axes = whitening(self.centred, units=self.units)[0]
         if count > len(axes):
             raise ValueError(
                 f"{setting('n_components', count)}, but X has rank {self.rank} (flat or duplicated"
@@ -85,9 +93,9 @@ class Subspace:
         """The same subspace gives the same result, whichever rows `retained` span it with."""
         centred, k = data.centred, len(retained)
         signals = retained @ centred
-        spread = np.maximum(channels.spreads(signals), 1e-300)[:, None]
+        spread = np.maximum(spreads(signals), 1e-300)[:, None]
         signals /= spread
-        inner = channels.whitening(signals)[0]
+        inner = whitening(signals)[0]
         if len(inner) < k or (k > data.rank and not data.steps.any()):
             raise ValueError(
                 f"The {k} rows of unmixing give only {min(len(inner), data.rank)} independent"
@@ -96,21 +104,21 @@ class Subspace:
         base = inner @ (retained / spread)
         mixing = centred @ signals.T @ inner.T / (centred.shape[1] - 1)
         mixing[np.ptp(centred, axis=1) == 0] = 0
-        picked = channels.spanning_channels(mixing)
+        picked = spanning_channels(mixing)
         # ICA's starts then fall the same way, however the channels were ordered.
         skews = np.round([stats.skew(centred[j]) for j in picked], 9)
         picked = picked[np.argsort(skews, kind="stable")]
         to_raw = np.eye(len(centred))[picked] if k >= data.rank else mixing[picked] @ base
         scale = np.linalg.norm(mixing[picked], axis=1, keepdims=True)
-        whitener = channels.symmetric(base, mixing[picked])
+        whitener = symmetric(base, mixing[picked])
         log_volume = float(np.linalg.slogdet(mixing[picked] / scale)[1])
         return cls(picked, to_raw / scale, whitener, log_volume)
 
     def raw(self, centred: np.ndarray) -> np.ndarray:
-        return channels.steady(self.to_raw @ centred)
+        return steady(self.to_raw @ centred)
 
     def white(self, centred: np.ndarray) -> np.ndarray:
-        return channels.steady(self.whitener @ centred)
+        return steady(self.whitener @ centred)
 
     def rotation(self, unmixing: np.ndarray, centred: np.ndarray) -> np.ndarray:
         """The same unmixing from the white signals, to sources of unit variance."""

@@ -1,15 +1,16 @@
 """The figures of an audit: how dependent the sources are, beside what chance would give."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from infoselect._engine.turns import binned_information
 from infoselect._estimation import Estimator, Run, Sample
-from infoselect._ica import chance, channels, starts
-from infoselect._ica.headroom import headroom
-from infoselect._ica.subspace import Cleaned, Subspace
+from infoselect._ica.checks import chance
+from infoselect._ica.checks.headroom import headroom
+from infoselect._ica.fitting import starts
+from infoselect._ica.preparing import Cleaned, Subspace, steady, thinned
 from infoselect.estimators import Adaptive
 
 # Evenly spaced rows for the pairs, and rows x components^2 for the default method's totals.
@@ -18,9 +19,24 @@ PAIR_ROWS, TOTAL_WORK, LEAST_TOTAL_ROWS = 32_768, 9_000_000, 2000
 N_STAGES = 5 + chance.ROTATIONS
 
 
-def thinned(signals: np.ndarray, most: int) -> np.ndarray:
-    n = signals.shape[1]
-    return signals if n <= most else signals.take(np.arange(most) * n // most, axis=1)
+@dataclass(frozen=True)
+class Figures:
+    """As the fields of `ICAReport` describe them."""
+
+    tc_raw: float
+    tc_before: float
+    tc_after: float
+    tc_chance: float
+    mir: float
+    separated: bool
+    pairwise_mi: np.ndarray
+    pairwise_chance: np.ndarray
+    dependent_pairs: tuple[tuple[int, int], ...]
+    near_normal: np.ndarray
+    headroom: float
+    removed_share: float
+    mixed_pairs: tuple[tuple[int, int], ...]
+    pairwise_headroom: np.ndarray
 
 
 def figures(
@@ -30,7 +46,7 @@ def figures(
     estimator: Estimator,
     run: Run,
     tick: Callable[[], object],
-) -> dict[str, Any]:
+) -> Figures:
     k, is_adaptive, smooth = len(rotation), isinstance(estimator, Adaptive), data.dithered()
     raw_entropy = starts.entropy_sum(space.raw(smooth), run) - space.log_volume
     white = space.white(smooth)
@@ -38,7 +54,7 @@ def figures(
     skew = np.array([np.mean((row @ white) ** 3) for row in rotation])
     order = np.argsort(np.abs(skew), kind="stable")
     rotation, back = (rotation * np.where(skew < 0, -1, 1)[:, None])[order], np.argsort(order)
-    sources = channels.steady(rotation @ white)
+    sources = steady(rotation @ white)
     cost = starts.entropy_sum(sources, run) - np.linalg.slogdet(rotation)[1]
     mir, mir_of_white = float(raw_entropy - cost), starts.entropy_sum(white, run) - cost
     near_normal = np.sort(order[chance.near_normal(sources)])
@@ -56,7 +72,7 @@ def figures(
         tick()
         return found
 
-    few = channels.steady(rotation @ space.white(rows))
+    few = steady(rotation @ space.white(rows))
     rng = np.random.default_rng([run.seed, 7])
     turned = [chance.rotated(few, rng) for _ in range(chance.ROTATIONS)]
     signals = [space.raw(rows), space.white(rows), few, *turned]
@@ -72,22 +88,22 @@ def figures(
     standing = map(tuple, np.argwhere(np.triu(pairwise > bar)).tolist())
     dependent = sorted(standing, key=lambda pair: -excess[pair])
     tick()
-    return {
-        "tc_raw": tc_raw,
-        "tc_before": float(tc_before),
-        "tc_after": tc_after,
-        "tc_chance": float(np.mean(total_chance)),
-        "mir": mir if k > 1 else 0.0,
-        "separated": bool(at_chance) and not dependent and not mixed,
-        "pairwise_mi": pairwise,
-        "pairwise_chance": np.mean(pair_chance, axis=0),
-        "dependent_pairs": tuple(dependent),
-        "near_normal": near_normal,
-        "headroom": room.nats,
-        "removed_share": room.removed_share,
-        "mixed_pairs": mixed,
-        "pairwise_headroom": room.gains[np.ix_(back, back)],
-    }
+    return Figures(
+        tc_raw=tc_raw,
+        tc_before=float(tc_before),
+        tc_after=tc_after,
+        tc_chance=float(np.mean(total_chance)),
+        mir=mir if k > 1 else 0.0,
+        separated=bool(at_chance) and not dependent and not mixed,
+        pairwise_mi=pairwise,
+        pairwise_chance=np.mean(pair_chance, axis=0),
+        dependent_pairs=tuple(dependent),
+        near_normal=near_normal,
+        headroom=room.nats,
+        removed_share=room.removed_share,
+        mixed_pairs=mixed,
+        pairwise_headroom=room.gains[np.ix_(back, back)],
+    )
 
 
 def _pair_matrices(sources: np.ndarray, rng: np.random.Generator, run: Run) -> list[np.ndarray]:

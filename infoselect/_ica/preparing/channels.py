@@ -22,6 +22,11 @@ def steady(values: np.ndarray) -> np.ndarray:
     return values
 
 
+def thinned(signals: np.ndarray, most: int) -> np.ndarray:
+    n = signals.shape[1]
+    return signals if n <= most else signals.take(np.arange(most) * n // most, axis=1)
+
+
 def spreads(centred: np.ndarray) -> np.ndarray:
     """Standard deviations, without a copy of the recording."""
     return np.array([channel.std(ddof=1) for channel in centred])

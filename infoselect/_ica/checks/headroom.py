@@ -11,7 +11,8 @@ import numpy as np
 from scipy import stats
 
 from infoselect._engine.turns import KNOTS, turn_gains
-from infoselect._ica import chance, channels
+from infoselect._ica.checks import chance
+from infoselect._ica.preparing import symmetric, whitening
 from infoselect._threads import Threads
 
 # Finer turns would find the last degrees of error, at a cost in time.
@@ -100,7 +101,7 @@ def _log_density(signal: np.ndarray) -> np.ndarray:
 def _as_white_as(sources: np.ndarray, shifted: np.ndarray) -> np.ndarray:
     """Shifts bring chance correlations. If the sources were made free of those, so are these."""
     own, theirs = (np.square(np.triu(np.corrcoef(one), 1)).sum() for one in (sources, shifted))
-    whitener, mixing = channels.whitening(shifted)
+    whitener, mixing = whitening(shifted)
     if 10 * own > theirs or len(whitener) < len(shifted):
         return shifted
-    return channels.symmetric(whitener, mixing) @ shifted
+    return symmetric(whitener, mixing) @ shifted

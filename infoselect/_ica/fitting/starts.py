@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.decomposition import FastICA
 
 from infoselect._estimation import Run
-from infoselect._ica import channels
+from infoselect._ica.preparing import whitening
 from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
@@ -47,7 +47,7 @@ def run_starts(
     if not n_starts:
         return [], []
     ica = FastICA(whiten=False, max_iter=MOST_ITERATIONS) if ica is None else ica
-    halves = [(half, channels.whitening(half)[0]) for half in np.array_split(white, 2, axis=1)]
+    halves = [(half, whitening(half)[0]) for half in np.array_split(white, 2, axis=1)]
     halves = [(half, whitener) for half, whitener in halves if len(whitener) == len(white)]
     parts = [whitener @ (half - half.mean(axis=1, keepdims=True)) for half, whitener in halves]
     seeds = np.random.default_rng(run.seed).integers(2**31, size=n_starts + len(parts)).tolist()

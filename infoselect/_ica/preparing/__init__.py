@@ -1,0 +1,6 @@
+"""The second stage: from a recording to clean, centred rows and the subspace that ICA works on."""
+
+from infoselect._ica.preparing.channels import steady, symmetric, thinned, whitening
+from infoselect._ica.preparing.subspace import Cleaned, Subspace, as_unmixing
+
+__all__ = ["Cleaned", "Subspace", "as_unmixing", "steady", "symmetric", "thinned", "whitening"]
