@@ -110,7 +110,8 @@ class DefaultModel:
     def _trees(self, fold: Fold, places: np.ndarray, target: np.ndarray) -> np.ndarray:
         left = target.copy()
         if len(places):
-            trees = boosting.Trees(TREES, RATE, int(np.clip(0.3 * len(places), 6, 30)))
+            # As in a random forest, useless columns crowd out useful ones, and so cost something.
+            trees = boosting.Trees(TREES, RATE, int(np.clip(np.sqrt(len(places)), 3, 30)))
             bins, rng = self._sample.bins[places], self._plan.rng(5, fold.number)
             trees.fit(bins, left, self._sample.weight, fold.train, fold.held, rng)
         return target[fold.held] - left[fold.held]

@@ -22,8 +22,10 @@ class Response:
         """Of each factor's views, the one that the search's fit predicts best."""
         plan, blocks, spans, start = found.plan, [], [], 0
         for at in plan.target.best_views(found.path.fit.gains):
-            part = plan.parts[at]
-            values = part.spread(part.likelihood.plain, plan.n_rows)[:, sample.rows].T
+            part, fit = plan.parts[at], found.path.fit.parts[at]
+            # The plain log-rank score also follows what decides who leaves a study early.
+            values = fit.guess + fit.residual if plan.target.is_censored else part.likelihood.plain
+            values = part.spread(values, plan.n_rows)[:, sample.rows].T
             values = values - np.average(values, 0, sample.weight)
             scale = float(np.average(np.square(values).sum(axis=1), 0, sample.weight)) ** 0.5 or 1
             blocks.append(values / scale)

@@ -25,8 +25,9 @@ def set_p_value(curve: Curve, size: int) -> float:
     found, sample, plan = curve.found, curve.sample, curve.found.plan
     channels, known = [], []
     for part, fit in zip(plan.parts, found.path.fit.parts, strict=True):
-        channels.append(part.spread(part.likelihood.channels, plan.n_rows)[:, sample.rows])
-        known.append(channels[-1] - part.spread(fit.residual, plan.n_rows)[:, sample.rows])
+        # This sum is the target's own channels; or for censored times, Cox's working response.
+        channels.append(part.spread(fit.guess + fit.residual, plan.n_rows)[:, sample.rows])
+        known.append(part.spread(fit.guess, plan.n_rows)[:, sample.rows])
     target, guess = (np.ascontiguousarray(np.vstack(own).T) for own in (channels, known))
     model = DefaultModel(found, sample, target, curve.threads, guess)
     n_steps, weight = len(found.path.steps), sample.weight[model.scored]
