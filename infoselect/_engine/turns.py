@@ -83,3 +83,12 @@ def binned_information(bins: np.ndarray, first: int, n_bins: int) -> np.ndarray:
                     total -= size * math.log(size) - 0.5
         found[j] = max(0.0, (total - 0.5) / n + math.log(n))
     return found
+
+
+@kernel
+def entropies(signals: np.ndarray) -> np.ndarray:
+    """The entropy of each float32 signal of mean 0 and variance 1, up to a constant."""
+    found, scratch = np.empty(len(signals)), np.empty(signals.shape[1], np.int32)
+    for j in range(len(signals)):
+        found[j] = _entropy(signals[j], signals[j], 1.0, 0.0, scratch)
+    return found

@@ -28,6 +28,7 @@ from infoselect.estimators._adaptive.term import (
     ceiling,
     column_information,
     labelled_information,
+    quick_information,
 )
 from infoselect.estimators._adaptive.views import least_novelty
 
@@ -97,6 +98,14 @@ class Adaptive(Estimator):
             marginal = sum(run.threads.map(_marginal_entropy, smooth))
             return _dependence(columns, smooth, marginal, run)
         return _dependence(columns, None, 0.0, run)
+
+    def _quick_total(self, sample: Sample, run: Run) -> float:
+        """The total correlation of numbers that are already unmixed, in one order of the chain."""
+        columns = canonical(_rank(sample, run))
+        if len(columns) < 2:
+            return 0.0
+        whole, links = Others.of(columns), range(len(columns) - 1, 0, -1)
+        return sum(run.threads.map(lambda j: quick_information(columns[j], whole.first(j)), links))
 
     def _mutual_information(self, x: Sample, y: Sample, given: Sample, run: Run) -> float:
         ranked = _rank(x + y + given, run)

@@ -9,7 +9,7 @@ Each candidate below is a lower bound, up to noise, so the largest is taken:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -276,6 +276,26 @@ def _number_information(target: Ranked, others: Others) -> float:
     for bound in (bounds.linear, bounds.cells, bounds.twisted, bounds.smooth):
         bounds.best = max(bounds.best, bound())
     return min(bounds.best, ceiling(target))
+
+
+def quick_information(target: Ranked, others: Others) -> float:
+    """Only the linear bound, with cells in the few columns whose size follows the target's most.
+
+    That suits signals that share mostly their variance, as ICA's sources do.
+    """
+    scores = target.jittered_scores
+    shear = linear_shear(others.scores, others.gram, scores)
+    if len(others.scores) > SURFACE_COLUMNS:
+        strength = np.square(others.sizes @ np.abs(scores)) / (others.size_gram.diagonal() + 1e-9)
+        leading = np.argsort(-strength, kind="stable")[:SURFACE_COLUMNS]
+        others = replace(others, codes=others.codes[leading])
+    if shear is None:
+        codes = _with_indexes(others, scores, None)
+        found = _cell_information(target.rows, target.codes, codes, target.seed)[0]
+    else:
+        fit = shear.fitted, shear.optimism
+        found = sum(_sheared_information(scores, *fit, others, target.seed)[:2])
+    return float(np.clip(found, 0, ceiling(target)))
 
 
 def ceiling(column: Ranked) -> float:
