@@ -41,7 +41,8 @@ def has_mixed_pair(make, seed, is_fitted):
     report = audit_ica(
         mixed(sources) if is_fitted else sources, progress=False, method=QUICK, **options
     )
-    return bool(report.mixed_pairs), bool(report.dependent_pairs)
+    is_faulted = any(finding.severity != "note" for finding in report.findings)
+    return bool(report.mixed_pairs), bool(report.dependent_pairs), is_faulted
 
 
 def span(values, digits=2):
@@ -64,7 +65,7 @@ if __name__ == "__main__":
         "EEG Eye State": lambda rng: eeg,
         "foetal ECG": lambda rng: foetal,
     }
-    print("| recording |", " | ".join(FIGURES), "| glitch rows | separated |\n|" + " --- |" * 7)
+    print("| recording |", " | ".join(FIGURES), "| outliers | separated |\n|" + " --- |" * 7)
     for name, make in cases.items():
         reports = Parallel(-1)(
             delayed(audit_ica)(make(np.random.default_rng(seed)), random_state=seed, progress=False)
@@ -74,7 +75,9 @@ if __name__ == "__main__":
         cells.append(span([len(report.outlier_rows) for report in reports], 0))
         cells.append(f"{sum(report.separated for report in reports)} of {len(reports)}")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
-    print("\n| sources | unmixing | a mixed pair | a dependent pair |\n|" + " --- |" * 4)
+    print(
+        "\n| sources | unmixing | a mixed pair | a dependent pair | a warning |\n|" + " --- |" * 5
+    )
     for make in (independent, slow, ring):
         for is_fitted in (False, True):
             jobs = (delayed(has_mixed_pair)(make, s, is_fitted) for s in range(arguments.runs))

@@ -1,10 +1,11 @@
 """The ICA auditor."""
 
 from infoselect._ica.auditor import ICAAuditor, audit_ica
+from infoselect._ica.checks import RELIABLE, STABLE
 from infoselect._ica.compare import compare_ica
+from infoselect._ica.export import channel_info
 from infoselect._ica.recording import used_channels
 from infoselect._ica.report import ICAReport
-from infoselect._ica.wording import RELIABLE, STABLE
 
 __all__ = [
     "RELIABLE",
@@ -12,6 +13,7 @@ __all__ = [
     "ICAAuditor",
     "ICAReport",
     "audit_ica",
+    "channel_info",
     "compare_ica",
     "used_channels",
 ]

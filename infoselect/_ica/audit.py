@@ -1,106 +1,86 @@
-"""The audit itself: from channels to a report. Arrays are (channels or components, rows)."""
+"""The audit itself: each stage hands one result to the next."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from infoselect._checks import is_integer
 from infoselect._estimation import Estimator, Run
-from infoselect._ica.checks import dependence
-from infoselect._ica.fitting import starts
-from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing, thinned
+from infoselect._ica import checks
+from infoselect._ica.fitting import Request, fit
+from infoselect._ica.preparing import Cleaned
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
-from infoselect._ica.wording import ROWS_PER_WEIGHT
-from infoselect._words import setting
-
-# ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
-# a little, at several copies of the recording in memory.
-FIT_ROWS = 100_000
 
 
-def n_stages(n_starts: int) -> int:
-    return n_starts + 2 * bool(n_starts) + dependence.N_STAGES
+def n_stages(request: Request) -> int:
+    return request.n_starts + 2 * bool(request.n_starts) + request.refine + checks.N_STAGES
 
 
 def audit(
     recording: Recording,
-    *,
-    supplied: Any,
-    n_components: int | float | None,
-    ica: Any,
-    n_starts: int,
+    request: Request,
     drop_outliers: bool,
     estimator: Estimator,
     run: Run,
     tick: Callable[[], object],
 ) -> ICAReport:
     data = Cleaned.of(recording, drop_outliers)
-    centred = data.centred
-    if supplied is None:
-        asked = getattr(ica, "n_components", None) if n_components is None else n_components
-        retained = data.leading(asked)
-    else:
-        retained = as_unmixing(supplied, recording)
-        if n_components is not None and (
-            not is_integer(n_components) or n_components != len(retained)
-        ):
-            raise ValueError(
-                f"{setting('n_components', n_components)}, but unmixing has {len(retained)} rows."
-                " Leave it out."
-            )
-    space = Subspace.of(data, retained)
+    fitted = fit(recording, data, request, run, tick)
+    figures = checks.figures(recording, data, fitted, estimator, run, tick)
+    findings = checks.findings(checks.Evidence(data, fitted, figures))
 
-    most = max(FIT_ROWS, ROWS_PER_WEIGHT * len(retained) ** 2)
-    runs, halves = starts.run_starts(space.white(thinned(centred, most)), ica, n_starts, run, tick)
-    covariance = centred @ centred.T / (centred.shape[1] - 1)
-    # What each white signal adds to the channels, in their common unit.
-    loadings = space.whitener @ covariance / data.units
-    converged: bool | None
-    if supplied is None:
-        best = runs.pop(_cheapest(runs, space.white(thinned(data.dithered(), most)), run))
-        rotation, converged = _in_order(best.rotation, loadings), best.converged
-        unmixing = rotation @ space.whitener
-    else:
-        rotation, converged = space.rotation(retained, centred), starts.has_converged(supplied)
-        unmixing = retained
-    figures = dependence.figures(data, space, rotation, estimator, run, tick)
-    patterns = np.linalg.solve(rotation.T, loadings)
-    signals = (row @ centred for row in unmixing)
+    signals = (row @ data.centred for row in fitted.unmixing)
     kurtosis, spread = np.transpose([(stats.kurtosis(one), one.std(ddof=1)) for one in signals])
-    power = np.square(patterns).sum(axis=1)
+    references = {
+        kind: _closest(fitted.unmixing / spread[:, None], data, own)
+        for kind, own in recording.references.items()
+    }
     return ICAReport(
-        **vars(figures),
-        stability=starts.stability(rotation, runs),
-        reliability=starts.reliability(rotation, halves),
-        variance_share=power / (covariance.diagonal() / data.units**2).sum(),
+        tc_raw=figures.tc_raw,
+        tc_before=figures.tc_before,
+        tc_after=figures.tc_after,
+        tc_chance=figures.tc_chance,
+        mir=figures.mir,
+        separated=figures.is_at_chance and all(own.severity == "note" for own in findings),
+        pairwise_mi=figures.pairwise_mi,
+        pairwise_chance=figures.pairwise_chance,
+        dependent_pairs=figures.dependent_pairs,
+        near_normal=figures.near_normal,
+        headroom=figures.headroom,
+        removed_share=figures.removed_share,
+        mixed_pairs=figures.mixed_pairs,
+        pairwise_headroom=figures.pairwise_headroom,
+        findings=findings,
+        stability=fitted.stability,
+        reliability=fitted.reliability,
+        variance_share=fitted.variance_share,
+        converged=fitted.converged,
+        refined=fitted.is_refined,
+        n_components_reason=fitted.count_reason,
+        unmixing=fitted.unmixing,
+        mixing=(fitted.patterns * data.units).T / spread,
+        channels=np.sort(fitted.space.picked),
         kurtosis=kurtosis,
+        eog_correlation=references.get("eog"),
+        ecg_correlation=references.get("ecg"),
         rank=data.rank,
-        channels=np.sort(space.picked),
+        outlier_rows=data.outliers,
+        mean=data.mean,
         channel_names=recording.names,
+        channel_types=recording.types,
+        channel_scales=recording.units,
+        sampling_rate=recording.sampling_rate,
+        pass_band=recording.pass_band,
         bad_channels=recording.bad_channels,
         n_bad_rows=int(recording.is_bad.sum()),
-        outlier_rows=data.outliers,
-        converged=converged,
-        unmixing=unmixing,
-        mixing=(patterns * data.units).T / spread,
-        mean=data.mean,
-        sources=(recording.values.T - data.mean) @ unmixing.T,
+        sources=(recording.values.T - data.mean) @ fitted.unmixing.T,
     )
 
 
-def _cheapest(runs: list[starts.Start], white: np.ndarray, run: Run) -> int:
-    """The start with the largest mutual information reduction."""
-    if len(runs) == 1:
-        return 0
-    entropies = [starts.entropy_sum(start.rotation @ white, run) for start in runs]
-    return int(np.argmin(entropies - np.linalg.slogdet([start.rotation for start in runs])[1]))
-
-
-def _in_order(rotation: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """The strongest component first, each with its largest weight on the channels positive."""
-    mixing = np.linalg.solve(rotation.T, loadings)
-    signs = np.sign(mixing[np.arange(len(mixing)), np.abs(mixing).argmax(axis=1)])
-    return (rotation * signs[:, None])[np.argsort(-np.linalg.norm(mixing, axis=1), kind="stable")]
+def _closest(unmixing: np.ndarray, data: Cleaned, references: np.ndarray) -> np.ndarray:
+    """Each source's largest absolute correlation with one of some channels."""
+    own = np.nan_to_num(references[:, data.rows])
+    own -= own.mean(axis=1, keepdims=True)
+    own /= np.linalg.norm(own, axis=1, keepdims=True) * np.sqrt(own.shape[1] - 1) + 1e-300
+    return np.abs(unmixing @ (data.centred @ own.T)).max(axis=1)

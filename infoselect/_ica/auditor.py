@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from infoselect._checks import Seed, check_count, check_flag
 from infoselect._columns import as_frame, as_table, is_frame
 from infoselect._ica.audit import audit, n_stages
+from infoselect._ica.fitting import Request
 from infoselect._ica.recording import as_channels, as_recording, channels_of, from_mne, is_mne
 from infoselect._ica.report import ICAReport
 from infoselect._methods import Method, as_estimator, running
@@ -20,7 +21,8 @@ def audit_ica(
     X: Any,
     *,
     unmixing: Any = None,
-    n_components: int | float | None = None,
+    n_components: int | float | str | None = None,
+    refine: bool = False,
     method: Method = "adaptive",
     ica: Any = None,
     n_starts: int = 5,
@@ -34,13 +36,13 @@ def audit_ica(
     Parameters
     ----------
     X : array or DataFrame of shape (rows, channels), or MNE's Raw or Epochs
-        Numbers without gaps, with the rows in the order of time. Of MNE's objects, the good data
-        channels are used, outside the spans marked BAD.
+        Numbers without missing values, with the rows in the order of time. Of MNE's objects, the
+        good data channels are used, outside the spans marked BAD.
     unmixing : array of shape (components, channels) or fitted estimator, optional
         A result to audit: a matrix, an estimator with `components_`, or MNE's ICA. The scale, sign
         and order of its rows change no figure, and the report numbers the components as it does.
         `stability` then says how well fresh starts agree with it; `n_starts=0` fits nothing.
-    n_components, method, ica, n_starts, drop_outliers, n_jobs, random_state, progress
+    n_components, refine, method, ica, n_starts, drop_outliers, n_jobs, random_state, progress
         As for `ICAAuditor`.
 
     Returns
@@ -64,22 +66,20 @@ def audit_ica(
         )
     if ica is not None and (isinstance(ica, type) or not hasattr(ica, "fit")):
         raise ValueError(f"ica={ica!r} is not an estimator. Pass one such as FastICA().")
-    recording = as_recording(X, channels_of(unmixing))
+    request = Request(unmixing, n_components, ica, n_starts, check_flag("refine", refine))
+    count = request.asked if unmixing is None else _n_components_of(unmixing)
+    recording = as_recording(X, channels_of(unmixing), count)
     with (
         running(estimator, n_jobs, random_state) as run,
-        progress_bar(progress, n_stages(n_starts), "auditing", "stage") as bar,
+        progress_bar(progress, n_stages(request), "auditing", "stage") as bar,
     ):
-        return audit(
-            recording,
-            supplied=unmixing,
-            n_components=n_components,
-            ica=ica,
-            n_starts=n_starts,
-            drop_outliers=check_flag("drop_outliers", drop_outliers),
-            estimator=estimator,
-            run=run,
-            tick=bar.update,
-        )
+        drop_outliers = check_flag("drop_outliers", drop_outliers)
+        return audit(recording, request, drop_outliers, estimator, run, bar.update)
+
+
+def _n_components_of(unmixing: Any) -> int | None:
+    shape = getattr(getattr(unmixing, "components_", unmixing), "shape", ())
+    return int(shape[0]) if shape else None
 
 
 class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -90,9 +90,12 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
     Parameters
     ----------
-    n_components : int or float, optional
+    n_components : int, float or "auto", optional
         Keep only this many principal components, or enough to pass this share of the variance.
-        The default is the rank of X.
+        "auto" keeps those above the noise, or as many as the rows support. The default is the rank.
+    refine : bool, default=False
+        Whether to go on from ICA's result, lowering the sum of the sources' entropies with no
+        assumed law and no whiteness. The refined unmixing is then the one audited and applied.
     method : str or estimator, default="adaptive"
         The estimator of total correlation, as for `entropy`. No other figure depends on it.
     ica : estimator, optional
@@ -101,11 +104,11 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     n_starts : int, default=5
         The number of starts. With one, `stability` is NaN. Each half of the rows gets one more.
     drop_outliers : bool, default=True
-        Whether glitch rows are left out of the fit and the figures.
+        Whether isolated wild rows are left out of the fit and the figures.
     n_jobs : int, optional
         Threads for the starts and the estimates. The result does not depend on it.
     random_state : int, Generator, RandomState or None, default=0
-        Seeds the starts, the rotations and the estimates.
+        Seeds the starts, the shifts and the estimates.
     progress : "auto" or bool, default="auto"
         "auto" shows a bar on a terminal once an audit has taken two seconds.
 
@@ -132,8 +135,9 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
     def __init__(
         self,
-        n_components: int | float | None = None,
+        n_components: int | float | str | None = None,
         *,
+        refine: bool = False,
         method: Method = "adaptive",
         ica: Any = None,
         n_starts: int = 5,
@@ -143,6 +147,7 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         progress: bool | str = "auto",
     ) -> None:
         self.n_components = n_components
+        self.refine = refine
         self.method = method
         self.ica = ica
         self.n_starts = n_starts
@@ -162,6 +167,10 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.report_ = audit_ica(self._checked(X, reset=True), **self.get_params(deep=False))
         self.components_, self.mean_ = self.report_.unmixing, self.report_.mean
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Releases before 0.3.0 had no refinement."""
+        super().__setstate__({"refine": False} | state)
 
     def _checked(self, X: Any, reset: bool) -> Any:
         """Tables, masks and times go on as they are, to mean what they do in `audit_ica`."""

@@ -7,15 +7,12 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import Seed, as_seed, check_flag
-from infoselect._ica.fitting import starts
-from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing
+from infoselect._ica.fitting import BLOCKS, FOLDS, Refined, starts
+from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing, automatic_count
 from infoselect._ica.recording import as_recording, channels_of, is_mne
 from infoselect._threads import Threads
 from infoselect._words import setting
 
-# More blocks steady the error, until they are so short that neighbours are alike.
-# More folds give an estimator more of the rows, and cost as many fits.
-BLOCKS, FOLDS = 48, 4
 # Two subspaces are the same if every direction of one correlates this well with the other.
 SAME_SUBSPACE = 0.999
 
@@ -24,7 +21,7 @@ def compare_ica(
     X: Any,
     entries: Mapping[str, Any],
     *,
-    n_components: int | float | None = None,
+    n_components: int | float | str | None = None,
     drop_outliers: bool = True,
     n_jobs: int | None = None,
     random_state: Seed = 0,
@@ -40,8 +37,9 @@ def compare_ica(
         As for `audit_ica`.
     entries : dict
         From a name to an unfitted estimator, such as `FastICA()` or MNE's `ICA()`, or to a finished
-        result, as for `audit_ica`'s `unmixing`. All must keep the same subspace of the channels.
-    n_components : int or float, optional
+        result, as for `audit_ica`'s `unmixing`. The word "refined" stands for FastICA followed by
+        the refinement. All must keep the same subspace of the channels.
+    n_components : int, float or "auto", optional
         The principal components to which every estimator is fitted. The default is the subspace of
         the finished entries, or else the estimators' own `n_components`.
     drop_outliers, n_jobs, random_state
@@ -67,7 +65,9 @@ def compare_ica(
         raise ValueError(
             f"entries={entries!r} is not valid. Pass a dict, such as {{'fastica': FastICA()}}."
         )
-    seed, recording = as_seed(random_state), as_recording(X, channels_of(*entries.values()))
+    entries = {name: _as_entry(name, entry) for name, entry in entries.items()}
+    seed = as_seed(random_state)
+    recording = as_recording(X, channels_of(*entries.values()), n_components)
     with Threads(n_jobs) as threads:
         data = Cleaned.of(recording, check_flag("drop_outliers", drop_outliers))
         n = data.centred.shape[1]
@@ -125,6 +125,14 @@ def compare_ica(
     return pl.DataFrame(table).sort("behind", maintain_order=True)
 
 
+def _as_entry(name: str, entry: Any) -> Any:
+    if isinstance(entry, str) and entry != "refined":
+        raise ValueError(
+            f"Entry {name!r} is {entry!r}. Pass an estimator, a finished unmixing, or 'refined'."
+        )
+    return Refined() if isinstance(entry, str) else entry
+
+
 def _is_unfitted(entry: Any) -> bool:
     if is_mne(entry):
         return bool(entry.current_fit == "unfitted")
@@ -137,7 +145,8 @@ def _common_subspace(
     """An estimator that names no size takes that of the other entries."""
     kept = {repr(name): unmixing for name, unmixing in finished.items()}
     if n_components is not None:
-        kept[setting("n_components", n_components)] = data.leading(n_components)
+        count = automatic_count(data)[0] if n_components == "auto" else n_components
+        kept[setting("n_components", n_components)] = data.leading(count)
     for name, entry in entries.items():
         if name not in finished and (own := getattr(entry, "n_components", None)) is not None:
             axes = data.leading(own)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from infoselect._checks import is_integer
 from infoselect._columns import Table, as_frame, as_table, is_frame
 from infoselect._estimation import Sample
 
@@ -15,13 +16,21 @@ LEAST_ROWS = 10
 
 @dataclass(frozen=True)
 class Recording:
-    """`values` is (channels, rows). Channels compare in size once divided by their `units`."""
+    """`values` is (channels, rows). Channels compare in size once divided by their `units`.
+
+    `references` holds any "eog" and "ecg" channels, whether or not they are among the `values`.
+    """
 
     values: np.ndarray
     units: np.ndarray
     is_bad: np.ndarray
     names: tuple[str, ...] | None = None
     bad_channels: tuple[str, ...] = ()
+    references: dict[str, np.ndarray] = field(default_factory=dict)
+    types: tuple[str, ...] | None = None
+    sampling_rate: float | None = None
+    pass_band: tuple[float, float] | None = None
+    epoch_length: int | None = None
 
     def positions(self, own: Sequence[str] | None, what: str) -> list[int] | slice:
         """Where each of the recording's channels is among an unmixing's `own`."""
@@ -60,26 +69,43 @@ def channels_of(*unmixings: Any) -> Sequence[str] | None:
     return next(filter(None, map(names_of, unmixings)), None)
 
 
-def as_recording(X: Any, wanted: Sequence[str] | None = None) -> Recording:
-    """`wanted` names the channels to take, if X has names."""
-    recording = from_mne(X, wanted) if is_mne(X) else _from_table(X, wanted)
+def as_recording(
+    X: Any, wanted: Sequence[str] | None = None, n_components: Any = None
+) -> Recording:
+    """`wanted` names the channels to take, if X has names.
+
+    It may have fewer rows than channels only for `n_components` with ten rows each, or "auto".
+    """
+    few = 10 if n_components == "auto" else n_components if is_integer(n_components) else np.inf
+    recording = from_mne(X, wanted) if is_mne(X) else _from_table(X, wanted, LEAST_ROWS * few)
     d, n = len(recording.values), np.count_nonzero(~recording.is_bad)
-    if n < max(d + 1, LEAST_ROWS):
+    if n < (least := max(min(d + 1, LEAST_ROWS * few), LEAST_ROWS)):
         outside = " outside its BAD spans" * bool(recording.is_bad.any())
         raise ValueError(
             f"Too few rows: X has {n}{outside} (n_samples={n}), and ICA of {d} channels needs at"
-            f" least {max(d + 1, LEAST_ROWS)}. Use a longer recording."
+            f" least {least}. Use a longer recording."
         )
     return recording
 
 
-def _from_table(X: Any, wanted: Sequence[str] | None) -> Recording:
+def _references(names: Sequence[str], types: Sequence[str]) -> dict[str, list[int]]:
+    """The eye and heart channels, by type or by name, as many files give all one type."""
+    patterns = {"eog": r"(?i)^[hvlr]?eog", "ecg": r"(?i)^e[ck]g"}
+    found = {
+        kind: [j for j, name in enumerate(names) if types[j] == kind or re.match(pattern, name)]
+        for kind, pattern in patterns.items()
+    }
+    return {kind: own for kind, own in found.items() if own}
+
+
+def _from_table(X: Any, wanted: Sequence[str] | None, enough: float) -> Recording:
     table = as_table(X)
     n, d = table.n_rows, table.n_columns
-    if n < d:
+    if n < min(d, enough):
         raise ValueError(
             f"X has {n} rows (n_samples={n}) and {d} columns, but must be rows x channels. If it is"
-            " channels x times, as MNE stores it, transpose it: pass X.T."
+            " channels x times, as MNE stores it, transpose it: pass X.T. If it is this wide,"
+            f" ask for at most one component for every {LEAST_ROWS} rows."
         )
     names = table.names
     if wanted and names and (set(wanted) <= set(names) or _meaningful(names)):
@@ -89,7 +115,8 @@ def _from_table(X: Any, wanted: Sequence[str] | None) -> Recording:
     else:
         values = as_channels(table)
     named = None if names is None else tuple(names)
-    return Recording(values, np.ones(len(values)), np.zeros(n, bool), named)
+    references = {k: values[own] for k, own in _references(names or (), [""] * d).items()}
+    return Recording(values, np.ones(len(values)), np.zeros(n, bool), named, (), references)
 
 
 def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
@@ -110,15 +137,15 @@ def as_channels(table: Table) -> np.ndarray:
     return sample.values
 
 
-def _data_channels(X: Any) -> list[str]:
+def data_channels(info: Any) -> list[str]:
     import mne
 
     kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "fnirs"), True)
-    return [X.ch_names[j] for j in mne.pick_types(X.info, **kinds, ref_meg=False)]
+    return [info["ch_names"][j] for j in mne.pick_types(info, **kinds, ref_meg=False)]
 
 
 def used_channels(X: Any, unmixings: Iterable[Any]) -> Sequence[str]:
-    return channels_of(*unmixings) or (_data_channels(X) if is_mne(X) else X.columns)
+    return channels_of(*unmixings) or (data_channels(X.info) if is_mne(X) else X.columns)
 
 
 def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:
@@ -127,15 +154,18 @@ def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:
 
     if not isinstance(X, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(f"X is MNE's {type(X).__name__}. Pass a Raw or an Epochs object.")
-    if wanted is None and not (wanted := _data_channels(X)):
+    if wanted is None and not (wanted := data_channels(X.info)):
         raise ValueError("X has no good data channel. Set the channels' types, such as 'eeg'.")
     _check_present(wanted, X.ch_names)
     picks = [X.ch_names.index(name) for name in wanted]
-    if isinstance(X, mne.BaseEpochs):
-        values = np.hstack(X.get_data(picks, verbose="error"))
-        is_bad = np.zeros(values.shape[1], bool)
-    else:
-        values = X.get_data(picks)
+    is_epochs = isinstance(X, mne.BaseEpochs)
+
+    def signals(own: list[int]) -> np.ndarray:
+        return np.hstack(X.get_data(own, verbose="error")) if is_epochs else X.get_data(own)
+
+    values = signals(picks)
+    is_bad = np.zeros(values.shape[1], bool)
+    if not is_epochs:
         is_bad = np.isnan(X.get_data(picks[:1], reject_by_annotation="NaN", verbose="error")[0])
         is_bad &= _is_marked(X)
     for j in np.flatnonzero(~(np.isfinite(values) | is_bad).all(axis=1)).tolist():
@@ -148,7 +178,18 @@ def from_mne(X: Any, wanted: Sequence[str] | None) -> Recording:
         for kind in set(types):
             units[types == kind] = values[types == kind][:, ~is_bad].var(axis=1).mean() ** 0.5 or 1
     bad = tuple(name for name in X.info["bads"] if name not in wanted)
-    return Recording(values, units, is_bad, tuple(map(str, wanted)), bad)
+    return Recording(
+        values,
+        units,
+        is_bad,
+        tuple(map(str, wanted)),
+        bad,
+        {k: signals(own) for k, own in _references(X.ch_names, X.get_channel_types()).items()},
+        tuple(types.tolist()),
+        float(X.info["sfreq"]),
+        (float(X.info["highpass"]), float(X.info["lowpass"])),
+        len(X.times) if is_epochs else None,
+    )
 
 
 def _is_marked(raw: Any) -> bool:

@@ -1,13 +1,15 @@
 """The result of an audit."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from infoselect._ica import wording
+from infoselect._ica.export import as_mne_ica
+from infoselect._ica.findings import Finding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,31 +20,34 @@ class ICAReport:
 
     Attributes
     ----------
+    findings : tuple
+        What the checks found, the worst first. Each has a `check`, a `severity` ("failure",
+        "warning" or "note"), a `headline`, a `message`, a `remedy` and the `components` it names.
     headroom : float
-        About what a better unmixing would still gain: the sum over the pairs of what their best
-        turn gains, less what it gains by chance.
+        What a better unmixing would still gain: what the refinement does on held-out blocks.
     removed_share : float
-        1 less `headroom` over that of a random turn of the whitened channels.
+        How far the unmixing has come from a random rotation of the whitened channels, as a share
+        of that and `headroom`.
     mixed_pairs : tuple of (int, int)
-        The pairs (i, j), i < j, that a turn would separate clearly better, the worst first.
+        The pairs (i, j), i < j, that a rotation would separate clearly better, the worst first.
     pairwise_headroom : ndarray of shape (components, components)
-        What each pair's best turn gains.
+        What each pair's best rotation gains.
     tc_raw, tc_before, tc_after : float
         Total correlation of the channels, of the whitened channels, and of the sources.
     tc_chance : float
-        That of the sources after each is rotated in time: what independent ones would show.
+        That of the sources after each is shifted in time: what independent ones would show.
     mir : float
         The mutual information reduction from channels to sources.
     separated : bool
-        Whether no pair is mixed, and neither `tc_after` nor any pair stands out above chance.
+        Whether no finding is worse than a note, and no dependence stands out above chance.
     pairwise_mi, pairwise_chance : ndarray of shape (components, components)
-        The mutual information of each pair, and the same after rotation. The diagonals are 0.
+        The mutual information of each pair, and the same after the shifts. The diagonals are 0.
     dependent_pairs : tuple of (int, int)
         The pairs that stand out above chance, the strongest first.
     stability : ndarray of shape (components,)
         The mean absolute correlation with the matching component of the other starts.
     reliability : ndarray of shape (components,)
-        The absolute correlation between its matches in fits to the first and the second half.
+        The absolute correlation between its matches in fits to two interleaved halves of the rows.
     variance_share, kurtosis : ndarray of shape (components,)
         Each component's share of the channels' variance, and its excess kurtosis.
     near_normal : ndarray of int
@@ -55,17 +60,28 @@ class ICAReport:
     channel_names : tuple of str, or None
         The names of all the channels that were used, if X has names.
     bad_channels, n_bad_rows : tuple of str, int
-        What an MNE object marked as bad. Such rows are left out as glitches are.
+        What an MNE object marked as bad. Such rows are left out as outliers are.
     outlier_rows : ndarray of int
-        Glitches. They are left out of the fit and of every figure, but not out of `sources`.
+        Wild rows. They are left out of the fit and of every figure, but not out of `sources`.
     converged : bool or None
-        Whether the kept start converged; None if a supplied unmixing does not tell.
+        Whether the kept start converged; None if a supplied unmixing does not tell, and after
+        refinement.
+    refined : bool
+        Whether the unmixing is the refined one.
+    n_components_reason : str or None
+        Why "auto" kept this many components.
+    eog_correlation, ecg_correlation : ndarray of shape (components,), or None
+        The largest absolute correlation with an eye or a heart channel, if X has any.
+    sampling_rate, pass_band, channel_types : float, (float, float), tuple of str, or None
+        What an MNE object says of itself. Frequencies are in Hz.
+    channel_scales : ndarray of shape (channels,)
+        The size of each channel's type of sensor, by which types compare; 1 if there is one.
     unmixing : ndarray of shape (components, channels)
         `sources` is `(X - mean) @ unmixing.T`.
     mixing : ndarray of shape (channels, components)
         What each source adds to the channels.
     mean : ndarray of shape (channels,)
-        The channels' means without the glitches.
+        The channels' means without the outliers.
     sources : ndarray of shape (rows, components)
         The sources for every row of X.
     """
@@ -100,10 +116,20 @@ class ICAReport:
     channel_names: tuple[str, ...] | None = None
     bad_channels: tuple[str, ...] = ()
     n_bad_rows: int = 0
+    # One of release 0.2.0 lacks these.
+    findings: tuple[Finding, ...] | None = None
+    refined: bool = False
+    n_components_reason: str | None = None
+    eog_correlation: np.ndarray | None = None
+    ecg_correlation: np.ndarray | None = None
+    sampling_rate: float | None = None
+    pass_band: tuple[float, float] | None = None
+    channel_types: tuple[str, ...] | None = None
+    channel_scales: np.ndarray | None = None
 
     @property
     def verdict(self) -> str:
-        """The main finding, and what to do next."""
+        """The worst finding, and what to do next."""
         return wording.verdict(self)
 
     def components(self) -> pl.DataFrame:
@@ -115,13 +141,16 @@ class ICAReport:
             "component", "variance_share", "kurtosis", "stability" and "reliability", as in the
             report, with null for what was not measured; "partner", the component with which it
             shares most above chance, and that "partner_mi"; whether it is in a "mixed" pair, and
-            whether it is "near_normal"; and "channel", the one on which it weighs most.
+            whether it is "near_normal"; and "channel", the one on which it weighs most. If the
+            recording has eye or heart channels, "eog_correlation" and "ecg_correlation" follow.
         """
         k = len(self.unmixing)
         at, unknown = np.arange(k), np.full(k, np.nan)
         excess = np.where(np.eye(k), -np.inf, self.pairwise_mi - self.pairwise_chance)
         names = self.channel_names or [str(j) for j in range(len(self.mean))]
         mixing = np.linalg.pinv(self.unmixing) if self.mixing is None else self.mixing
+        mixing = mixing if self.channel_scales is None else mixing / self.channel_scales[:, None]
+        references = ("eog_correlation", "ecg_correlation")
         measured = ("variance_share", "kurtosis", "stability", "reliability")
         table = {
             "component": at,
@@ -133,8 +162,25 @@ class ICAReport:
             "mixed": np.isin(at, self.mixed_pairs),
             "near_normal": np.isin(at, self.near_normal),
             "channel": [names[j] for j in np.abs(mixing).argmax(axis=0)],
+            **{n: own for n in references if (own := getattr(self, n)) is not None},
         }
         return pl.DataFrame(table).fill_nan(None)
+
+    def to_mne(self, info: Any) -> Any:
+        """The unmixing as a fitted `mne.preprocessing.ICA`, with the same sources.
+
+        Parameters
+        ----------
+        info : mne.Info
+            That of the recording, such as `raw.info`. Channels are matched by name, or by position
+            if the audit had no names.
+
+        Returns
+        -------
+        mne.preprocessing.ICA
+            Ready for `plot_components`, `find_bads_eog`, `apply` and `save`.
+        """
+        return as_mne_ica(self, info)
 
     def __repr__(self) -> str:
         return wording.as_text(self)
@@ -146,7 +192,10 @@ class ICAReport:
         """The verdict and every field but `sources`, as plain Python. NaN becomes None."""
         plain: dict[str, Any] = {"verdict": self.verdict}
         for field in fields(self):
-            if field.name != "sources":
+            if field.name == "findings":
+                found = map(asdict, self.findings or ())
+                plain["findings"] = [own | {"components": [*own["components"]]} for own in found]
+            elif field.name != "sources":
                 value = np.asarray(getattr(self, field.name))
                 if value.dtype.kind == "f":
                     value = np.where(np.isfinite(value), value, np.array(None))

@@ -1,3 +1,6 @@
 """The fourth stage: from an unmixing to figures and findings."""
 
-__all__ = ["dependence"]
+from infoselect._ica.checks.dependence import N_STAGES, figures
+from infoselect._ica.checks.verdict import RELIABLE, STABLE, Evidence, findings
+
+__all__ = ["N_STAGES", "RELIABLE", "STABLE", "Evidence", "figures", "findings"]

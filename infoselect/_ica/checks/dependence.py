@@ -8,27 +8,30 @@ import numpy as np
 from infoselect._engine.turns import binned_information
 from infoselect._estimation import Estimator, Run, Sample
 from infoselect._ica.checks import chance
+from infoselect._ica.checks.drift import Drift
 from infoselect._ica.checks.headroom import headroom
-from infoselect._ica.fitting import starts
-from infoselect._ica.preparing import Cleaned, Subspace, steady, thinned
+from infoselect._ica.checks.temporal import Temporal
+from infoselect._ica.fitting import Fitted, refinement, starts
+from infoselect._ica.preparing import Cleaned, steady, thinned
+from infoselect._ica.recording import Recording
 from infoselect.estimators import Adaptive
 
-# Evenly spaced rows for the pairs, and rows x components^2 for the default method's totals.
-# Neighbouring rows say much the same, so more would mostly cost time.
-PAIR_ROWS, TOTAL_WORK, LEAST_TOTAL_ROWS = 32_768, 9_000_000, 2000
-N_STAGES = 5 + chance.ROTATIONS
+# Evenly spaced rows for the pairs, the headroom and the default method's totals. Neighbouring rows
+# say much the same, so more would mostly cost time.
+MOST_ROWS = 32_768
+N_STAGES = 4 + chance.ROTATIONS
 
 
 @dataclass(frozen=True)
 class Figures:
-    """As the fields of `ICAReport` describe them."""
+    """Most are as the fields of `ICAReport` describe them."""
 
     tc_raw: float
     tc_before: float
     tc_after: float
     tc_chance: float
     mir: float
-    separated: bool
+    is_at_chance: bool
     pairwise_mi: np.ndarray
     pairwise_chance: np.ndarray
     dependent_pairs: tuple[tuple[int, int], ...]
@@ -37,17 +40,21 @@ class Figures:
     removed_share: float
     mixed_pairs: tuple[tuple[int, int], ...]
     pairwise_headroom: np.ndarray
+    is_poor: bool
+    temporal: Temporal
+    drift: Drift | None
 
 
 def figures(
+    recording: Recording,
     data: Cleaned,
-    space: Subspace,
-    rotation: np.ndarray,
+    fit: Fitted,
     estimator: Estimator,
     run: Run,
     tick: Callable[[], object],
 ) -> Figures:
-    k, is_adaptive, smooth = len(rotation), isinstance(estimator, Adaptive), data.dithered()
+    space, rotation, smooth = fit.space, fit.rotation, data.dithered()
+    k = len(rotation)
     raw_entropy = starts.entropy_sum(space.raw(smooth), run) - space.log_volume
     white = space.white(smooth)
     # The figures are taken with signs and an order that the sources themselves fix.
@@ -58,29 +65,39 @@ def figures(
     cost = starts.entropy_sum(sources, run) - np.linalg.slogdet(rotation)[1]
     mir, mir_of_white = float(raw_entropy - cost), starts.entropy_sum(white, run) - cost
     near_normal = np.sort(order[chance.near_normal(sources)])
-    sources, white = thinned(sources, PAIR_ROWS), thinned(white, PAIR_ROWS)
-    room = headroom(sources, white, run.threads)
-    mixed = tuple(tuple(sorted(order[list(pair)].tolist())) for pair in room.mixed_pairs)
+    del white, smooth
+    temporal = Temporal.of(sources[:, : 2 * MOST_ROWS][back], near_normal)
+    drift = Drift.of(sources, recording, run.threads)
+    sources = thinned(sources, MOST_ROWS)
+    room = headroom(sources, run.threads)
+    mixed = tuple((min(own), max(own)) for own in order[np.array(room.mixed_pairs, int)].tolist())
     tick()
 
-    # Other methods get the recording whole and as it was stored, as in the paper.
-    most = max(TOTAL_WORK // k**2, LEAST_TOTAL_ROWS)
-    rows = thinned(smooth, most) if is_adaptive else data.centred
-
     def total(signals: np.ndarray) -> float:
-        found = float(estimator._total_correlation(Sample.of_numbers(signals), run))
+        sample = Sample.of_numbers(signals)
+        if isinstance(estimator, Adaptive):
+            found = estimator._quick_total(sample, run)
+        else:
+            found = float(estimator._total_correlation(sample, run))
         tick()
         return found
 
-    few = steady(rotation @ space.white(rows))
-    rng = np.random.default_rng([run.seed, 7])
-    turned = [chance.rotated(few, rng) for _ in range(chance.ROTATIONS)]
-    signals = [space.raw(rows), space.white(rows), few, *turned]
-    tc_raw, tc_before, tc_after, *total_chance = run.threads.map(total, signals)
-    if is_adaptive and k > 1:
-        # Its totals are lower bounds, and TC(channels) = TC(sources) + MIR gives a second one.
-        tc_raw, tc_before = max(tc_raw, tc_after + mir), max(tc_before, tc_after + mir_of_white)
-    at_chance = tc_after <= chance.bar(np.array(total_chance), chance.TOTAL_MARGIN, few.shape[1])
+    # Other methods get the recording whole and as it was stored, as in the paper.
+    is_adaptive, rng = isinstance(estimator, Adaptive), np.random.default_rng([run.seed, 7])
+    measured = sources if is_adaptive else steady(rotation @ space.white(data.centred))
+    total_chance = [total(chance.rotated(measured, rng)) for _ in range(chance.ROTATIONS)]
+    tc_after = total(measured)
+    if not is_adaptive:
+        tc_raw, tc_before = total(space.raw(data.centred)), total(space.white(data.centred))
+    else:
+        # TC(signals) = TC(any unmixing of them) + its reduction, and the better one shows more.
+        if room.is_poor:
+            better, single = refinement.refined(sources), sources.astype(np.float32)
+            gain = refinement.cost(np.eye(k), single) - refinement.cost(better, single)
+            tc_after = max(tc_after, total(steady(better @ sources)) + gain)
+        tc_raw, tc_before = (max(0.0, tc_after + own) * (k > 1) for own in (mir, mir_of_white))
+    bar = chance.bar(np.array(total_chance), chance.TOTAL_MARGIN, measured.shape[1])
+    at_chance = tc_after <= bar
 
     pairwise, *pair_chance = (one[np.ix_(back, back)] for one in _pair_matrices(sources, rng, run))
     bar = chance.bar(np.array(pair_chance), chance.PAIR_MARGIN, sources.shape[1])
@@ -94,7 +111,7 @@ def figures(
         tc_after=tc_after,
         tc_chance=float(np.mean(total_chance)),
         mir=mir if k > 1 else 0.0,
-        separated=bool(at_chance) and not dependent and not mixed,
+        is_at_chance=bool(at_chance) and not dependent and not mixed,
         pairwise_mi=pairwise,
         pairwise_chance=np.mean(pair_chance, axis=0),
         dependent_pairs=tuple(dependent),
@@ -103,6 +120,9 @@ def figures(
         removed_share=room.removed_share,
         mixed_pairs=mixed,
         pairwise_headroom=room.gains[np.ix_(back, back)],
+        is_poor=room.is_poor,
+        temporal=temporal,
+        drift=drift,
     )
 
 

@@ -1,8 +1,8 @@
 """The dependence that a better unmixing would remove, as opposed to that which none can.
 
-Real sources grow loud together, so they are never independent. But turning a pair changes its
-information only through the two signals' own entropies, and that part is cheap and precise.
-Nothing here depends on the audit's seed.
+Real sources share their variance, so they are never independent. The headroom is what the
+refinement gains on held-out rows. Mixed pairs are found by rotating each pair, which changes its
+information only through the two signals' own entropies. Nothing here depends on the audit's seed.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from scipy import stats
 
 from infoselect._engine.turns import KNOTS, turn_gains
 from infoselect._ica.checks import chance
+from infoselect._ica.fitting import refinement
 from infoselect._ica.preparing import symmetric, whitening
 from infoselect._threads import Threads
 
@@ -24,45 +25,71 @@ CHANCE_PAIRS, MOST_REPEATS = 800, 20
 MARGIN, LEAST_GAIN = 0.6, 5e-4
 # It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
 # pair that is round, such as a ring, for which every turn is as good as any.
-ERRORS = 2.5
+# Errors from blocks of time are larger, and keep out a pair whose gain lies in one or two bursts.
+ERRORS, BLOCK_ERRORS = 2.5, 1.75
+# Under this `removed_share`, the unmixing as a whole is at fault, and not a few pairs.
+WELL_UNMIXED = 0.8
 
 
 @dataclass(frozen=True)
 class Headroom:
+    """`is_poor` says that much is left to gain, and more than shifted sources would seem to."""
+
     nats: float
     removed_share: float
     gains: np.ndarray
     mixed_pairs: tuple[tuple[int, int], ...]
+    is_poor: bool
 
 
-def headroom(sources: np.ndarray, white: np.ndarray, threads: Threads) -> Headroom:
+def held_out_room(sources: np.ndarray, threads: Threads, least: float = 0.0) -> tuple[float, float]:
+    """The headroom, and the share of the way from a random rotation that the sources have come."""
+    nats, signals = (
+        max(least, refinement.held_out_gain(sources, threads)),
+        sources.astype(np.float32),
+    )
+    whitener, mixing = whitening(sources)
+    if not nats or len(whitener) < len(sources):
+        return nats, float(not nats)
+    white, rng = symmetric(whitener, mixing), np.random.default_rng(0)
+    rotations = stats.ortho_group.rvs(len(sources), size=6, random_state=rng)
+    at_random = np.mean([refinement.cost(own @ white, signals) for own in rotations])
+    gained = max(0.0, float(at_random) - refinement.cost(np.eye(len(sources)), signals))
+    return nats, gained / (gained + nats)
+
+
+def headroom(sources: np.ndarray, threads: Threads) -> Headroom:
     k, n = sources.shape
     if k == 1:
-        return Headroom(0.0, 1.0, np.zeros((1, 1)), ())
+        return Headroom(0.0, 1.0, np.zeros((1, 1)), (), False)
     first, second = np.triu_indices(k, 1)
     repeats, rng = min(-(-CHANCE_PAIRS // len(first)), MOST_REPEATS), np.random.default_rng(0)
-    both, total = _gains(sources, threads)
-    by_chance, by_turn = [], []
-    for _ in range(repeats):
-        by_chance.append(_gains(_as_white_as(sources, chance.rotated(sources, rng)), threads))
-        by_turn.append(_gains(stats.ortho_group.rvs(k, random_state=rng) @ white, threads)[1])
-    floor = np.mean([total for _, total in by_chance])
-    nats, at_first = max(0.0, total - floor), np.mean(by_turn) - floor
-    bars = np.max([gains for gains, _ in by_chance], axis=(0, 2)) * (1 + MARGIN / np.sqrt(repeats))
+
+    def shifted() -> np.ndarray:
+        return _as_white_as(sources, chance.rotated(sources, rng))
+
+    both, by_chance = _gains(sources, threads), [_gains(shifted(), threads) for _ in range(repeats)]
+    bars = np.max(by_chance, axis=(0, 2)) * (1 + MARGIN / np.sqrt(repeats))
     mixed = np.flatnonzero((both > bars[:, None] + LEAST_GAIN + 2 / n).any(axis=0))
     errors = threads.map(lambda p: _noise(sources[[first[p], second[p]]]), mixed)
-    mixed = mixed[both[0, mixed] > ERRORS * np.array(errors)]
+    mixed = mixed[both[0, mixed] > np.array(errors)]
     mixed = mixed[np.argsort(-(own := both[0])[mixed], kind="stable")]
-    # Where most pairs are at their best, their want of chance gains must not hide the mixed ones.
-    nats = max(nats, float(own[mixed].max(initial=0)))
+    # A pair at 45 degrees sits on a saddle, which the refinement is slow to leave.
+    nats, share = held_out_room(sources, threads, float(own[mixed].max(initial=0)))
+    is_poor = share < WELL_UNMIXED
+    if is_poor and not len(mixed):
+        # Slow sources carry their chance shapes from a block into the next.
+        floor = max(refinement.held_out_gain(shifted(), threads) for _ in range(3))
+        if not (is_poor := nats > 2 * floor + 10 * k / n):
+            nats, share = 0.0, 1.0
     gains = np.zeros((k, k))
     gains[first, second] = gains[second, first] = own
     pairs = tuple(zip(first[mixed].tolist(), second[mixed].tolist(), strict=True))
-    return Headroom(float(nats), float(1 - nats / max(nats, at_first, 1e-12)), gains, pairs)
+    return Headroom(nats, share, gains, pairs, is_poor)
 
 
-def _gains(signals: np.ndarray, threads: Threads) -> tuple[np.ndarray, float]:
-    """Each pair's gain with and without its correlation's; and the total, with those as a whole.
+def _gains(signals: np.ndarray, threads: Threads) -> np.ndarray:
+    """Each pair's gain with and without its correlation's.
 
     Slow signals are correlated by chance, which would drown the small gain of a small turn.
     """
@@ -74,20 +101,22 @@ def _gains(signals: np.ndarray, threads: Threads) -> tuple[np.ndarray, float]:
     tasks = np.array_split(np.column_stack([first, second, r]), min(len(r), 4 * threads.count))
     single = np.ascontiguousarray(signals, np.float32)
     gains = np.concatenate(threads.map(lambda pairs: turn_gains(single, pairs, ANGLES), tasks))
-    overlap = (np.linalg.slogdet(correlation)[1] - np.log1p(-(r**2)).sum()) / 2
-    return np.array([gains, gains + np.log1p(-(r**2)) / 2]), float(gains.sum() - overlap)
+    return np.array([gains, gains + np.log1p(-(r**2)) / 2])
 
 
 def _noise(pair: np.ndarray) -> float:
-    """The standard error of the gain from a pair's best turn, if its rows were independent."""
+    """The gain from a pair's best rotation that its standard errors could explain."""
     pair = stats.zscore(pair, axis=1)
     single, where = np.ascontiguousarray(pair, np.float32), np.array([[0.0, 1.0, 0.0]])
     angle = max(ANGLES, key=lambda one: turn_gains(single, where, np.array([one]))[0])
-    if not turn_gains(single, where, np.array([angle]))[0]:
-        return 0.0  # No turn helps, so the gain is that of removing their correlation.
     turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ pair
     change = sum(map(_log_density, pair)) - sum(map(_log_density, stats.zscore(turned, axis=1)))
-    return float(np.std(change) / np.sqrt(pair.shape[1]))
+    if not turn_gains(single, where, np.array([angle]))[0]:
+        # No rotation helps, so the gain is that of removing their correlation r, about r^2 / 2.
+        change = np.mean(pair[0] * pair[1]) * pair[0] * pair[1]
+    sums = np.bincount(np.arange(len(change)) * 100 // len(change), change - change.mean())
+    by_rows, by_blocks = np.std(change) * np.sqrt(len(change)), np.linalg.norm(sums)
+    return float(max(ERRORS * by_rows, BLOCK_ERRORS * by_blocks) / len(change))
 
 
 def _log_density(signal: np.ndarray) -> np.ndarray:

@@ -1,3 +1,6 @@
-"""The third stage: from white signals to an unmixing, and how well other fits agree with it."""
+"""The third stage: from clean rows to an unmixing, and how well other fits agree with it."""
 
-__all__ = ["starts"]
+from infoselect._ica.fitting.fitted import Fitted, Request, fit
+from infoselect._ica.fitting.refinement import BLOCKS, FOLDS, Refined
+
+__all__ = ["BLOCKS", "FOLDS", "Fitted", "Refined", "Request", "fit", "refinement", "starts"]

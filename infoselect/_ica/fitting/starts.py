@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.decomposition import FastICA
+from sklearn.utils import check_random_state
 
 from infoselect._estimation import Run
 from infoselect._ica.preparing import whitening
@@ -17,6 +18,9 @@ from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
 
 MOST_ITERATIONS = 500
+# Fewer blocks would put a short event or a small region in one half only. With more, neighbouring
+# blocks are alike, and the halves agree for that reason.
+HALVING_BLOCKS = 256
 
 
 @dataclass(frozen=True)
@@ -40,18 +44,28 @@ def has_converged(fitted: Any) -> bool | None:
     return None if used is None or allowed is None else bool(used < allowed)
 
 
+def in_halves(signals: np.ndarray) -> list[np.ndarray]:
+    """Alternate blocks of the rows, so that both halves cover all times, or all places."""
+    n = signals.shape[1]
+    side = np.arange(n) * min(n, HALVING_BLOCKS) // n % 2
+    return [signals.take(np.flatnonzero(side == own), axis=1) for own in (0, 1)]
+
+
 def run_starts(
     white: np.ndarray, ica: Any, n_starts: int, run: Run, tick: Callable[[], object]
 ) -> tuple[list[Start], list[np.ndarray]]:
     """The starts on all the rows, and the rotations that each half of the rows gives."""
     if not n_starts:
         return [], []
+    # Single precision is ample for white signals, and twice as quick.
+    precision = np.float32 if ica is None else float
     ica = FastICA(whiten=False, max_iter=MOST_ITERATIONS) if ica is None else ica
-    halves = [(half, whitening(half)[0]) for half in np.array_split(white, 2, axis=1)]
+    halves = [(half, whitening(half)[0]) for half in in_halves(white)]
     halves = [(half, whitener) for half, whitener in halves if len(whitener) == len(white)]
     parts = [whitener @ (half - half.mean(axis=1, keepdims=True)) for half, whitener in halves]
     seeds = np.random.default_rng(run.seed).integers(2**31, size=n_starts + len(parts)).tolist()
-    tasks = [(ica, own, seed) for own, seed in zip([white] * n_starts + parts, seeds, strict=True)]
+    signals = [white.astype(precision)] * n_starts + [own.astype(precision) for own in parts]
+    tasks = [(ica, own, seed) for own, seed in zip(signals, seeds, strict=True)]
     fits = fit_all(tasks, run.threads, tick=tick)
     turns = [fit.rotation @ w for fit, (_, w) in zip(fits[n_starts:], halves, strict=True)]
     return fits[:n_starts], [turn / np.linalg.norm(turn, axis=1, keepdims=True) for turn in turns]
@@ -107,8 +121,13 @@ def _fit(
     if is_mne(model):
         rotation = mne_matrix(model := mne_fitted(model, signals))
     else:
-        model.fit(signals.T.copy())
+        if is_single := signals.dtype == np.float32:
+            model.set_params(w_init=check_random_state(seed).normal(size=(k, k)).astype(np.float32))
+        model.fit(signals.T.copy(order="K"))
         rotation = np.asarray(getattr(model, "components_", ()), float)
+        if is_single:  # Orthogonal again, to double precision.
+            left, _, right = np.linalg.svd(rotation)
+            rotation = left @ right
     if rotation.shape != (k, k) or not np.isfinite(rotation).all():
         raise ValueError(
             f"ica={ica!r} must have a finite components_ of shape {(k, k)} after fit, but has one"

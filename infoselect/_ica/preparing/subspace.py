@@ -10,7 +10,8 @@ from scipy import stats
 from infoselect._checks import check_count, is_integer
 from infoselect._ica.preparing import rounding
 from infoselect._ica.preparing.channels import (
-    glitch_rows,
+    constant_rows,
+    outlier_rows,
     spanning_channels,
     spreads,
     steady,
@@ -23,11 +24,13 @@ from infoselect._words import setting
 
 @dataclass(frozen=True)
 class Cleaned:
-    """The centred rows that are neither marked bad nor glitches."""
+    """The centred `rows` that are not marked bad, constant or outliers."""
 
     centred: np.ndarray
     mean: np.ndarray
+    rows: np.ndarray
     outliers: np.ndarray
+    constant_rows: np.ndarray
     units: np.ndarray
     steps: np.ndarray
     principal: np.ndarray
@@ -36,10 +39,14 @@ class Cleaned:
     @classmethod
     def of(cls, recording: Recording, drop_outliers: bool) -> "Cleaned":
         values, rows = recording.values, np.flatnonzero(~recording.is_bad)
-        glitches = np.arange(0)
+        flat = np.intersect1d(constant_rows(values), rows)
+        rows, outliers = np.setdiff1d(rows, flat), rows[:0]
         if drop_outliers:
-            glitches = glitch_rows(values[:, rows] if recording.is_bad.any() else values)
-        centred, units = values.take(np.delete(rows, glitches), axis=1), recording.units
+            outliers = rows[
+                outlier_rows(values[:, rows] if len(rows) < values.shape[1] else values)
+            ]
+        rows = np.setdiff1d(rows, outliers)
+        centred, units = values.take(rows, axis=1), recording.units
         steps = rounding.steps(centred)
         principal, mixing = whitening(centred, steps, units)
         if not len(principal):
@@ -47,7 +54,7 @@ class Cleaned:
         mean = centred.mean(axis=1)
         centred -= mean[:, None]
         variances = np.square(mixing / units[:, None]).sum(axis=0)
-        return cls(centred, mean, rows[glitches], units, steps, principal, variances)
+        return cls(centred, mean, rows, outliers, flat, units, steps, principal, variances)
 
     @property
     def rank(self) -> int:
@@ -61,12 +68,12 @@ class Cleaned:
             if not 0 < float(n_components) < 1:
                 raise ValueError(
                     f"{setting('n_components', n_components)} is not valid. Use a whole number of 1"
-                    " or more, or a share of the variance between 0 and 1."
+                    " or more, a share of the variance between 0 and 1, or 'auto'."
                 )
             shares = self.variances.cumsum() / self.variances.sum()
             return self.principal[: 1 + np.count_nonzero(shares <= n_components)]
         count, axes = check_count("n_components", n_components), self.principal
-        if count > self.rank and self.steps.any():  # The rounding error can be had on request.
+        if count > self.rank:  # The rounding error can be had on request.
             axes = whitening(self.centred, units=self.units)[0]
         if count > len(axes):
             raise ValueError(
@@ -75,8 +82,8 @@ class Cleaned:
             )
         return axes[:count]
 
-    def dithered(self) -> np.ndarray:
-        return rounding.dithered(self.centred, self.steps)
+    def dithered(self, rows: np.ndarray | None = None) -> np.ndarray:
+        return rounding.dithered(self.centred if rows is None else rows, self.steps)
 
 
 @dataclass(frozen=True)
@@ -96,7 +103,9 @@ class Subspace:
         spread = np.maximum(spreads(signals), 1e-300)[:, None]
         signals /= spread
         inner = whitening(signals)[0]
-        if len(inner) < k or (k > data.rank and not data.steps.any()):
+        if len(inner) < k or (
+            k > data.rank and k > len(whitening(centred)[0]) and not data.steps.any()
+        ):
             raise ValueError(
                 f"The {k} rows of unmixing give only {min(len(inner), data.rank)} independent"
                 f" sources (X has rank {data.rank}). Drop the redundant rows."
@@ -108,7 +117,11 @@ class Subspace:
         # ICA's starts then fall the same way, however the channels were ordered.
         skews = np.round([stats.skew(centred[j]) for j in picked], 9)
         picked = picked[np.argsort(skews, kind="stable")]
-        to_raw = np.eye(len(centred))[picked] if k >= data.rank else mixing[picked] @ base
+        to_raw = (
+            1.0 * (picked[:, None] == np.arange(len(centred)))
+            if k >= data.rank
+            else mixing[picked] @ base
+        )
         scale = np.linalg.norm(mixing[picked], axis=1, keepdims=True)
         whitener = symmetric(base, mixing[picked])
         log_volume = float(np.linalg.slogdet(mixing[picked] / scale)[1])

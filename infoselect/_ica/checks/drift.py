@@ -1,0 +1,59 @@
+"""Whether slow drifts or baselines decide the figures, measured by judging again without them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, stats
+
+from infoselect._ica.checks.headroom import held_out_room
+from infoselect._ica.preparing import symmetric, thinned, whitening
+from infoselect._ica.recording import Recording
+from infoselect._threads import Threads
+
+# The check runs if a component has this share of its variance in the slowest twenty cycles of the
+# record, below 0.3 Hz, or in the means of the epochs. A high-pass filter leaves far less.
+SLOW_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Figures of the high-passed sources; and of their fastest part, once it is whitened again."""
+
+    headroom: float
+    removed_share: float
+    white_headroom: float
+    white_removed_share: float
+
+    @classmethod
+    def of(cls, sources: np.ndarray, recording: Recording, threads: Threads) -> "Drift | None":
+        k, n = sources.shape
+        rate, length = recording.sampling_rate, recording.epoch_length
+        if k < 2 or n < 1000:
+            return None
+        n_slow = max(40, 0 if rate is None else int(0.6 * n / rate))
+        slowest = (fft.dct(own.astype(np.float32), norm="ortho")[1:n_slow] for own in sources)
+        share = (max(float(own @ own) for own in slowest) - n_slow) / n
+        sources = sources[:, : 1 << 16].astype(np.float32)
+        if length is not None and n % length == 0 and length > 10:
+            epochs = sources[:, : sources.shape[1] // length * length].reshape(k, -1, length)
+            means = epochs.mean(axis=2, keepdims=True)
+            share, sources = max(share, means.var(axis=1).max()), (epochs - means).reshape(k, -1)
+        if share < SLOW_SHARE:
+            return None
+        widths = [2, 8, 24, 64] if rate is None else [max(2, rate * own) for own in (0.1, 0.2, 0.4)]
+        filtered = [thinned(sources - _smoothed(sources, width), 1 << 14) for width in widths]
+        filtered = [stats.zscore(own.astype(float), axis=1) for own in filtered]
+        whitener, mixing = whitening(np.nan_to_num(filtered[0]))
+        if len(whitener) < k:
+            return None
+        # An unmixing is uncorrelated on the rows that it was fitted to, which shows its filter.
+        as_fitted = max(filtered, key=lambda own: np.linalg.slogdet(own @ own.T)[1])
+        white = symmetric(whitener, mixing) @ filtered[0]
+        return cls(*held_out_room(as_fitted, threads), *held_out_room(white, threads))
+
+
+def _smoothed(signals: np.ndarray, width: float) -> np.ndarray:
+    """Three moving averages in turn, which come close to a Gaussian one."""
+    for _ in range(3):
+        signals = ndimage.uniform_filter1d(signals, 2 * int(width) - 1)
+    return signals

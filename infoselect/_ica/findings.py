@@ -1,0 +1,44 @@
+"""What a check finds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+# From the worst. The verdict praises an unmixing only if there is nothing worse than a note.
+SEVERITIES = ("failure", "warning", "note")
+MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The result of one check of an audit. It prints as a few sentences.
+
+    Attributes
+    ----------
+    check : str
+        Which check gave it, such as "mixing", "drift" or "convergence".
+    severity : {"failure", "warning", "note"}
+        A failure says not to use the components as they are, and a warning to use them with care.
+    headline, message, remedy : str
+        A few words, what was found, and what to do about it.
+    components : tuple of int
+        Those that it names, if any.
+    """
+
+    check: str
+    severity: str
+    headline: str
+    message: str
+    remedy: str
+    components: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.headline}. {self.message} {self.remedy}"
+
+
+def listed_pairs(pairs: Any, most: int = MOST_LISTED) -> str:
+    return listed([f"{i} and {j}" for i, j in pairs], "; ", most)
+
+
+def listed(items: Any, separator: str = ", ", most: int = MOST_LISTED) -> str:
+    shown = "".join(c if c.isprintable() else "?" for c in separator.join(map(str, items[:most])))
+    return shown if len(items) <= most else f"{shown} (and {len(items) - most} more)"
