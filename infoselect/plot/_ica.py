@@ -1,5 +1,6 @@
 """The pictures of an audit and of a comparison."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
-    """Draw the total correlations, the pairs that are mixed, and how far each component holds.
+    """Draw the verdict, the total correlations, the mixed pairs, and how far each component holds.
 
     Components in a mixed pair are orange, those that hold are blue, and the unsure ones are grey.
 
@@ -29,13 +30,25 @@ def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
     Returns
     -------
     ndarray of three Axes
+        A panel with nothing to show is not visible.
     """
     k = len(report.stability)
-    axes = np.ravel(new_axes(13 + 3 * (k > 32), 4.6, 3, [2.2, 3, 3 + k / 16]) if ax is None else ax)
+    has = [
+        True,
+        k > 1,
+        report.components()["stability", "reliability"].null_count().row(0) != (k, k),
+    ]
+    widths = np.where(has, [3, 5, 3.5 + k / 9], 1e-3)
+    axes = np.ravel(new_axes(max(widths.sum(), 6), 5.2, 3, widths) if ax is None else ax)
     if len(axes) != 3:
         raise ValueError(f"ax holds {len(axes)} Axes, but the report has 3 panels. Pass three.")
-    for draw, panel in zip((_totals, _pairs, _components), axes, strict=True):
-        draw(report, panel)
+    for draw, panel, is_drawn in zip((_totals, _pairs, _components), axes, has, strict=True):
+        panel.set_visible(is_drawn)
+        if is_drawn:
+            draw(report, panel)
+    if ax is None:
+        text = textwrap.fill(report.verdict, int(11 * max(widths.sum(), 6)))
+        axes[0].figure.suptitle(text, x=0.01, ha="left", fontsize=11)
     return axes
 
 
@@ -57,13 +70,17 @@ def _totals(report: "ICAReport", ax: "Axes") -> None:
 
 
 def _pairs(report: "ICAReport", ax: "Axes") -> None:
-    """Above the diagonal is what a turn would remove, and below it all the dependence."""
+    """Above the diagonal is what a rotation would remove, and below it all the dependence."""
     k = len(report.stability)
     above, below = np.triu(np.ones((k, k)), 1) > 0, np.tril(np.ones((k, k)), -1) > 0
     excess = (report.pairwise_mi - report.pairwise_chance).clip(0)
+    # A few specks in a large matrix cannot be read, and a blank one says nothing.
+    if len({*report.mixed_pairs, *report.dependent_pairs}) <= k * k / 40:
+        _worst_pairs(report, excess, ax)
+        return
     layers = [(excess, below, "Blues", 0.1, "dependence above chance")]
     if report.pairwise_headroom is not None:
-        layers.append((report.pairwise_headroom, above, "Oranges", 0.02, "a turn's gain"))
+        layers.append((report.pairwise_headroom, above, "Oranges", 0.02, "a rotation's gain"))
     for values, half, colours, least, label in layers:
         shown = np.where(half, values, np.nan)
         image = ax.imshow(shown, cmap=colours, vmin=0, vmax=max(least, values.max()), aspect="auto")
@@ -76,6 +93,21 @@ def _pairs(report: "ICAReport", ax: "Axes") -> None:
     ax.set(xticks=ticks, yticks=ticks)
 
 
+def _worst_pairs(report: "ICAReport", excess: np.ndarray, ax: "Axes") -> None:
+    strongest = sorted(zip(*np.triu_indices(len(excess), 1), strict=True), key=lambda p: -excess[p])
+    pairs = list(dict.fromkeys([*report.mixed_pairs[:6], *strongest]))[:10]
+    at, gains = np.arange(len(pairs)), report.pairwise_headroom
+    ax.barh(at - 0.2, [excess[p] for p in pairs], 0.4, color=BLUE, label="dependence above chance")
+    if gains is not None:
+        ax.barh(at + 0.2, [gains[p] for p in pairs], 0.4, color=ORANGE, label="a rotation's gain")
+    names = [f"{i} and {j}" + " (mixed)" * ((i, j) in report.mixed_pairs) for i, j in pairs]
+    ax.set_yticks(at, names)
+    ax.set(title=f"The worst pairs ({len(report.mixed_pairs)} mixed)", xlabel="nats")
+    ax.set(xlim=(0, max(0.05, ax.get_xlim()[1])), ylim=(max(len(at), 4) + 0.8, -0.6))
+    ax.legend(loc="lower right", frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def _components(report: "ICAReport", ax: "Axes") -> None:
     table = report.components()
     at, (stability, reliability) = np.arange(len(table)), table["stability", "reliability"]
@@ -84,14 +116,12 @@ def _components(report: "ICAReport", ax: "Axes") -> None:
     colours = np.select([is_mixed, is_unsure], [ORANGE, GREY], BLUE)
     ax.bar(at, stability.fill_null(0), color=colours.tolist())
     ax.plot(at, reliability.to_numpy(), "o", color="black", ms=3.5)
-    if stability.is_null().all() and reliability.is_null().all():
-        ax.text(0.5, 0.5, "Not measured: nothing was refitted", ha="center", transform=ax.transAxes)
-    ax.set_xticks(at, list(map(str, at)), fontsize=np.clip(400 / len(at), 5, 10))
+    ax.set_xticks(at, list(map(str, at)), fontsize=np.clip(400 / len(at), 7, 10))
     for tick, colour in zip(ax.get_xticklabels(), colours, strict=True):
         tick.set(rotation=90 * (len(at) > 20), color="grey" if colour == GREY else colour)
-    ax.set(title="Stability across starts (bars) and halves (dots)", ylim=(0, 1.02))
+    ax.set(title="Across starts (bars) and halves (dots)", ylim=(0, 1.02))
     ax.set(
-        xlim=(-0.8, len(at) - 0.2), xlabel="component (orange: mixed; blue: holds; grey: unsure)"
+        xlim=(-0.8, len(at) - 0.2), xlabel="component\n(orange: mixed; blue: holds; grey: unsure)"
     )
     ax.set_ylabel("|correlation| with its match")
     ax.spines[["top", "right"]].set_visible(False)

@@ -6,14 +6,16 @@ BLUE, ORANGE, GREY, GREEN = "#2b6ca3", "#d9730d", "#a9b1b8", "#2e8b57"
 LONGEST_NAME, MOST_TICKS = 28, 40
 
 
-def new_axes(width: float, height: float, panels: int = 1, ratios: Any = None) -> Any:
+def new_figure(width: float, height: float) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("Plots need the 'plot' extra: run `pip install matplotlib`.") from None
-    return pyplot.subplots(
-        1, panels, figsize=(width, height), layout="constrained", width_ratios=ratios
-    )[1]
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def new_axes(width: float, height: float, panels: int = 1, ratios: Any = None) -> Any:
+    return new_figure(width, height).subplots(1, panels, width_ratios=ratios)
 
 
 def as_label(name: object) -> str:

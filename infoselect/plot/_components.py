@@ -1,0 +1,138 @@
+"""A card for each component of an audit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from infoselect._ica import channel_info
+from infoselect.plot._style import BLUE, ORANGE, as_label, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from infoselect import ICAReport
+
+CARDS_ACROSS, CARDS_PER_PAGE = 3, 12
+# How a card tells that a check named its component.
+MARKS = {
+    "mixing": "mixed",
+    "spectra": "mixed in its spectrum",
+    "delays": "delayed copy",
+    "reliability": "unreliable",
+    "stability": "unstable",
+    "normality": "near normal",
+}
+
+
+def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
+    """Draw a card for each component: its map, its spectrum, its signal and what was found.
+
+    The stretch of signal is ten seconds, or 1,000 rows, around the component's largest value.
+
+    Parameters
+    ----------
+    report : ICAReport
+        From `audit_ica`, or an auditor's `report_`.
+    info : mne.Info, optional
+        That of the recording. If it has the sensors' positions, the maps are MNE's scalp maps.
+        Otherwise they are bars, for the channels with the largest weights.
+
+    Returns
+    -------
+    list of matplotlib Figure
+        One for every twelve components.
+    """
+    info = None if info is None else channel_info(report, info)
+    rate = report.sampling_rate if info is None else info["sfreq"]
+    mixing = np.linalg.pinv(report.unmixing) if report.mixing is None else report.mixing
+    if report.channel_scales is not None:
+        mixing = mixing / report.channel_scales[:, None]
+    rows, pages = report.components().to_dicts(), []
+    for start in range(0, len(rows), CARDS_PER_PAGE):
+        shown = rows[start : start + CARDS_PER_PAGE]
+        across, down = min(len(shown), CARDS_ACROSS), -(-len(shown) // CARDS_ACROSS)
+        pages.append(figure := new_figure(4.6 * across, 2.5 * down))
+        grid = figure.add_gridspec(2 * down, 2 * across, width_ratios=[1, 1.5] * across)
+        for at, row in enumerate(shown):
+            top, left, j = 2 * (at // across), 2 * (at % across), row["component"]
+            weights = figure.add_subplot(grid[top : top + 2, left])
+            if not _scalp_map(mixing[:, j], info, weights):
+                _bars(mixing[:, j], report.channel_names, weights)
+            _title(report, row, weights)
+            source = _without_outliers(report.sources[:, j], report.outlier_rows)
+            _spectrum(source, rate, figure.add_subplot(grid[top, left + 1]))
+            _stretch(source, rate, figure.add_subplot(grid[top + 1, left + 1]))
+    return pages
+
+
+def _without_outliers(source: np.ndarray, outliers: np.ndarray) -> np.ndarray:
+    source = np.nan_to_num(source)
+    source[outliers] = 0
+    return source
+
+
+def _title(report: "ICAReport", row: dict[str, Any], ax: Any) -> None:
+    j, share = row["component"], row["variance_share"]
+    ax.set_title(f"{j}" + ("" if share is None else f": {share:.1%} of the variance"), fontsize=10)
+    marks = [MARKS[own.check] for own in report.findings or () if j in own.components]
+    for kind in ("eog", "ecg"):
+        if (r := row.get(f"{kind}_correlation") or 0) > 0.4:
+            marks.insert(0, f"follows {kind.upper()} (r = {r:.2f})")
+    ax.set_xlabel("\n".join(marks), color=ORANGE, fontsize=9)
+
+
+def _scalp_map(weights: np.ndarray, info: Any, ax: Any) -> bool:
+    """For the type of sensor on which the component weighs most, if their positions are known."""
+    if info is None:
+        return False
+    import mne
+
+    types = np.array(info.get_channel_types())
+    picks = np.flatnonzero(types == types[np.abs(weights).argmax()])
+    places = np.array([info["chs"][j]["loc"][:3] for j in picks])
+    picks = picks[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if len(picks) < 4:
+        return False
+    try:
+        with mne.use_log_level("error"):
+            mne.viz.plot_topomap(weights[picks], mne.pick_info(info, picks), axes=ax, show=False)
+    except (ValueError, RuntimeError):  # Such as sensors that share a position.
+        ax.clear()
+        return False
+    return True
+
+
+def _bars(weights: np.ndarray, names: Any, ax: Any) -> None:
+    shown = np.sort(np.argsort(-np.abs(weights), kind="stable")[:10])
+    ax.barh(range(len(shown)), weights[shown], color=BLUE)
+    labels = [as_label(names[j] if names else j)[:14].rstrip("\\") for j in shown]
+    ax.set_yticks(range(len(shown)), labels, fontsize=7)
+    ax.set(xticks=[], ylim=(len(shown) - 0.5, -0.5))
+    ax.axvline(0, color="black", lw=0.5)
+    ax.spines[["top", "right", "bottom"]].set_visible(False)
+
+
+def _spectrum(source: np.ndarray, rate: float | None, ax: Any) -> None:
+    from scipy import signal  # Slow to import.
+
+    length = min(len(source), 256 if rate is None else int(2 * rate))
+    frequency, power = signal.welch(source, rate or 1, nperseg=length)
+    decibels = 10 * np.log10(power[1:-1] + 1e-300)
+    ax.plot(frequency[1:-1], decibels.clip(decibels.max(initial=-300) - 60), color=BLUE, lw=1)
+    _label(ax, "cycles per row" if rate is None else "Hz", "dB")
+
+
+def _stretch(source: np.ndarray, rate: float | None, ax: Any) -> None:
+    length = min(len(source), 1000 if rate is None else int(10 * rate))
+    start = int(np.clip(np.abs(source).argmax() - length // 2, 0, len(source) - length))
+    at = np.arange(start, start + length)
+    ax.plot(at / (rate or 1), source[at], color="black", lw=0.5)
+    ax.set_yticks([])
+    _label(ax, "row" if rate is None else "seconds", "")
+
+
+def _label(ax: Any, across: str, up: str) -> None:
+    ax.set_xlabel(across, fontsize=7, labelpad=0)
+    ax.set_ylabel(up, fontsize=7, labelpad=0)
+    ax.tick_params(labelsize=7, pad=1)
+    ax.spines[["top", "right"]].set_visible(False)
