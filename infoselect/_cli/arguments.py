@@ -9,6 +9,7 @@ from infoselect._words import GOALS, METHODS, MODELS
 
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 TABLES = "CSV, TSV, text, JSON lines, ARFF, libsvm, Parquet, Feather, .npy or Excel"
+UNMIXINGS = "a table of components x channels, MNE's -ica.fif, or EEGLAB's .set"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -89,7 +90,14 @@ def parser() -> argparse.ArgumentParser:
     ica = command("signals.ica", "ica", "run ICA on a recording, and audit the result")
     add = ica.add_argument
     add("--starts", type=int, default=5, metavar="N", help="runs of FastICA (default 5)")
-    add("--output", type=Path, metavar="FILE", help="write the sources (csv, tsv, parquet)")
+    add("--refine", action="store_true", help="improve the unmixing, and audit the result")
+    add("--unmixing", type=Path, metavar="FILE", help=f"audit a finished result: {UNMIXINGS}")
+    add(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the sources (csv, tsv, parquet), MNE's ICA (-ica.fif) or a page (html)",
+    )
 
     compare = command(
         "signals.compare", "compare", "rank ICA algorithms on held-out blocks of time"
@@ -98,14 +106,14 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--algorithms",
         **{**MANY, "metavar": "NAME"},
-        choices=["fastica", "picard", "infomax", "pca"],
-        help="of fastica, picard, infomax and pca (default: fastica and pca)",
+        choices=["fastica", "refined", "picard", "infomax", "pca"],
+        help="of fastica, refined, picard, infomax and pca (default: fastica and pca)",
     )
     add(
         "--unmixing",
         **{**MANY, "metavar": "FILE"},
         type=Path,
-        help="finished results: tables of components x channels, or MNE's ICA files",
+        help=f"finished results: {UNMIXINGS}",
     )
     for own in (ica, compare):
         add = own.add_argument
@@ -114,20 +122,20 @@ def parser() -> argparse.ArgumentParser:
             "--components",
             type=_size,
             metavar="N",
-            help="keep N components, or this share of the variance (default: the rank)",
+            help="keep N components, this share of the variance, or auto (default: the rank)",
         )
         add("--high-pass", type=float, metavar="HZ", help="filter an EEG or WAV file first")
-        add("--keep-outliers", action="store_true", help="do not leave glitch rows out")
+        add("--keep-outliers", action="store_true", help="do not leave outlying rows out")
         _add_plot(own)
         _add_common(own, ["table", "json"], "a table, WAV, EDF, BDF, EEGLAB, BrainVision or FIF")
     return top
 
 
-def _size(text: str) -> int | float:
+def _size(text: str) -> int | float | str:
     try:
-        return float(text) if "." in text else int(text)
+        return text if text == "auto" else float(text) if "." in text else int(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count or a fraction") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count, a fraction or auto") from None
 
 
 def _count(text: str) -> int | float | str:
@@ -168,7 +176,11 @@ def _add_common(own: argparse.ArgumentParser, formats: list[str], kinds: str = T
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
-    add("--missing", **{**MANY, "metavar": "WORD"}, help="further marks of a gap, such as -200")
+    add(
+        "--missing",
+        **{**MANY, "metavar": "WORD"},
+        help="further marks of a missing value, such as -200",
+    )
     add("--categorical", **MANY, help="read these columns as categories")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--sheet", metavar="NAME", help="the worksheet, or the table in a zip archive")

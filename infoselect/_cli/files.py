@@ -95,9 +95,9 @@ def check_columns(wanted: Sequence[str], names: Sequence[str], dropped: Sequence
             raise ValueError(unknown_column(name, names))
 
 
-def check_outputs(arguments: Namespace) -> None:
+def check_outputs(arguments: Namespace, outputs: Sequence[str] = TABLE_SUFFIXES) -> None:
     """Refuse a bad destination before the work, and not after it."""
-    for flag, suffixes in (("output", TABLE_SUFFIXES), ("plot", PLOT_SUFFIXES)):
+    for flag, suffixes in (("output", outputs), ("plot", PLOT_SUFFIXES)):
         path: Path | None = getattr(arguments, flag, None)
         if path is None:
             continue
@@ -105,6 +105,9 @@ def check_outputs(arguments: Namespace) -> None:
         source = Path("/dev/stdin" if name == "-" else name).expanduser()
         if path.exists() and source.exists() and path.samefile(source):
             raise ValueError(f"--{flag} {path} is the input file. Choose another name.")
+        stored = getattr(arguments, "unmixing", None)
+        if isinstance(stored, Path) and path.exists() and stored.exists() and path.samefile(stored):
+            raise ValueError(f"--{flag} {path} is the --unmixing file. Choose another name.")
         if path.suffix.lower() not in suffixes:
             raise ValueError(f"--{flag} {path} must end in one of {', '.join(suffixes)}.")
         if path.is_dir() or not path.absolute().parent.is_dir():
@@ -113,8 +116,11 @@ def check_outputs(arguments: Namespace) -> None:
             tempfile.TemporaryFile(dir=path.absolute().parent).close()
         except OSError as error:
             raise ValueError(f"--{flag} {path} cannot be written: {error.strerror}.") from None
-        if flag == "plot" and importlib.util.find_spec("matplotlib") is None:
-            raise ImportError("--plot needs the 'plot' extra: run `pip install matplotlib`.")
+        is_drawn = flag == "plot" or path.suffix.lower() == ".html"
+        if is_drawn and importlib.util.find_spec("matplotlib") is None:
+            raise ImportError(
+                f"--{flag} {path} needs the 'plot' extra: run `pip install matplotlib`."
+            )
 
 
 def save_plot(draw: Callable[[], Any], path: Path | None) -> None:

@@ -12,14 +12,17 @@ from sklearn.decomposition import PCA, FastICA
 import infoselect
 from infoselect import plot
 from infoselect._checks import warn
-from infoselect._cli import display, files
+from infoselect._cli import display, files, page
 from infoselect._ica import used_channels
 from infoselect._io import (
+    TABLE_SUFFIXES,
     as_options,
     find_table,
     is_recording,
     needs_mne,
+    read_ica,
     read_recording,
+    replacing,
     write_table,
 )
 
@@ -54,21 +57,49 @@ def _recording(arguments: Namespace) -> Any:
 
 
 def ica(arguments: Namespace) -> None:
-    files.check_outputs(arguments)
+    files.check_outputs(arguments, (*TABLE_SUFFIXES, ".html", ".fif"))
+    output = arguments.output
+    stored = None if arguments.unmixing is None else _stored(arguments.unmixing)
+    if output and output.suffix.lower() == ".fif":
+        _check_ica_file(arguments)
+    recording = _read(arguments, [stored])
     report = infoselect.audit_ica(
-        _read(arguments),
+        recording,
+        unmixing=stored,
         n_components=arguments.components,
+        refine=arguments.refine,
         n_starts=arguments.starts,
         drop_outliers=not arguments.keep_outliers,
         method=arguments.method,
         n_jobs=arguments.jobs,
         random_state=arguments.seed,
     )
-    if arguments.output:
-        names = [f"source_{j}" for j in range(report.sources.shape[1])]
-        write_table(pl.DataFrame(report.sources, names, orient="row"), arguments.output)
+    if output:
+        _write(report, getattr(recording, "info", None), output)
     print(report.to_json() if arguments.format == "json" else report)
     files.save_plot(lambda: plot.ica_report(report), arguments.plot)
+
+
+def _check_ica_file(arguments: Namespace) -> None:
+    if not arguments.output.name.endswith(("-ica.fif", "_ica.fif")):
+        raise ValueError(f"--output {arguments.output} must end in -ica.fif, as MNE expects.")
+    if not is_recording(arguments.file) or arguments.file.lower().endswith(".wav"):
+        raise ValueError(
+            "--output of an -ica.fif needs a recording that describes its channels, such as EDF or"
+            " FIF. For a table, write the sources."
+        )
+
+
+def _write(report: infoselect.ICAReport, info: Any, path: Path) -> None:
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        names = [f"source_{j}" for j in range(report.sources.shape[1])]
+        write_table(pl.DataFrame(report.sources, names, orient="row"), path)
+        return
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".html":
+            scratch.write_text(page.audit(report, info), encoding="utf-8")
+        else:
+            report.to_mne(info).save(scratch, verbose="error")
 
 
 def compare(arguments: Namespace) -> None:
@@ -89,6 +120,8 @@ def compare(arguments: Namespace) -> None:
 
 
 def _algorithm(name: str) -> Any:
+    if name == "refined":
+        return name
     if name == "infomax":
         mne = needs_mne("Infomax")
         return mne.preprocessing.ICA(method="infomax", fit_params={"extended": True})
@@ -102,8 +135,8 @@ def _algorithm(name: str) -> Any:
 
 
 def _stored(path: Path) -> Any:
-    if ".fif" in path.suffixes:
-        return needs_mne(f"Reading {path.name}").preprocessing.read_ica(path, verbose="error")
+    if ".fif" in path.suffixes or path.suffix.lower() == ".set":
+        return read_ica(path)
     found = find_table(path, as_options())
     return files.pick(
         found.table, [name for name in found.table.columns if name not in found.indexes]

@@ -1,7 +1,7 @@
 """Reading and writing tables."""
 
 from infoselect._io.read import as_options, find_table, read_table
-from infoselect._io.recordings import is_recording, needs_mne, read_recording
+from infoselect._io.recordings import is_recording, needs_mne, read_ica, read_recording
 from infoselect._io.typed import is_parquet
 from infoselect._io.values import as_text
 from infoselect._io.write import TABLE_SUFFIXES, as_csv, replacing, write_table
@@ -15,6 +15,7 @@ __all__ = [
     "is_parquet",
     "is_recording",
     "needs_mne",
+    "read_ica",
     "read_recording",
     "read_table",
     "replacing",

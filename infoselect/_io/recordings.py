@@ -38,13 +38,38 @@ def read_recording(name: str, high_pass: float | None) -> Any:
         return pl.DataFrame(np.ascontiguousarray(values), names, orient="row")
     mne = needs_mne(f"Reading {path.name}")
     with mne.use_log_level("error"):
-        if path.name.lower().removesuffix(".gz").endswith(("-epo.fif", "_epo.fif")):
-            recording = _parsed(mne.read_epochs, path)
-        else:
-            recording = _parsed(lambda p: mne.io.read_raw(p, preload=True), path)
+        recording = _parsed(_continuous_or_epochs, path)
         if high_pass is not None:
             recording.filter(_checked(high_pass, recording.info["sfreq"]), None)
     return recording
+
+
+def _continuous_or_epochs(path: Path) -> Any:
+    """The content decides, as the name of a file need not tell."""
+    import mne
+
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    try:
+        return mne.io.read_raw(path, preload=True)
+    except (TypeError, ValueError) as error:
+        try:
+            return {".set": mne.read_epochs_eeglab, ".fif": mne.read_epochs}[suffix](path)
+        except Exception:
+            raise error from None
+
+
+def read_ica(path: Path) -> Any:
+    """MNE's ICA, from its own file or from the one that an EEGLAB dataset holds."""
+    path.open("rb").close()
+    mne = needs_mne(f"Reading {path.name}")
+    is_eeglab = path.suffix.lower() == ".set"
+    reader = mne.preprocessing.read_ica_eeglab if is_eeglab else mne.preprocessing.read_ica
+    try:
+        return reader(path, verbose="error")
+    except Exception as error:  # A file without an ICA gives errors of any type.
+        raise ValueError(
+            f"{path.name} holds no ICA that can be read ({error}). Run ICA and save it first."
+        ) from error
 
 
 def _parsed(reader: Any, path: Path) -> Any:
