@@ -57,5 +57,12 @@ def independent_units(
         return unit
     if not time_ordered:
         return None
-    span = BLOCK_SPAN * max(correlation_time(one, DIED_OUT) for one in series)
-    return np.arange(n) * min(n, int(np.clip(n // span, LEAST_BLOCKS, MOST_BLOCKS))) // n
+    return time_blocks(np.arange(n), series)
+
+
+def time_blocks(moment: np.ndarray, series: list[np.ndarray]) -> np.ndarray:
+    """Each row's block. `moment` numbers the distinct times, whose rows stay together."""
+    counts = np.bincount(moment)
+    means, n = (np.bincount(moment, one) / counts for one in series), len(counts)
+    span = BLOCK_SPAN * max(correlation_time(one, DIED_OUT) for one in means)
+    return moment * min(n, int(np.clip(n // span, LEAST_BLOCKS, MOST_BLOCKS))) // n

@@ -1,15 +1,18 @@
 """What is predicted: how y is read, and the likelihood by which a prediction of it is scored."""
 
+from infoselect._targets.adjustment import Adjustment, normal_scores
 from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, enriched_sample
 from infoselect._targets.reading import as_target, target_table
 from infoselect._targets.target import Target
 
 __all__ = [
     "EVERY_ROW",
+    "Adjustment",
     "Likelihood",
     "Rows",
     "Target",
     "as_target",
     "enriched_sample",
+    "normal_scores",
     "target_table",
 ]

@@ -96,6 +96,26 @@ class Quantity(Outcome):
         return [views]
 
 
+@dataclass(frozen=True)
+class Wandering(Quantity):
+    """Beside the range of such a level, the inputs that move it at each step would be lost."""
+
+    step: np.ndarray
+
+    @classmethod
+    def of(cls, outcome: Outcome, sequence: np.ndarray) -> Outcome:
+        """The outcome itself, unless its steps have under a twentieth of its variance."""
+        values, step = outcome.values[sequence], np.empty(len(sequence))
+        step[sequence] = np.diff(values, prepend=values[0])
+        if type(outcome) is not Quantity or step.var() > values.var() / 20:
+            return outcome
+        return cls(outcome.values, outcome.level, step)
+
+    def factors(self, weight: np.ndarray | None) -> Factors:
+        level = np.unique(self.step, return_inverse=True)[1]
+        return [[*super().factors(weight)[0], NumberLikelihood(self.step, level, weight)]]
+
+
 class Amounts(Outcome):
     """A spike at one value, usually 0: whether a row is off the spike, and if so, how much."""
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infoselect._engine.counts import joint_labels, shannon_entropy
+from infoselect._targets.adjustment import AdjustedLikelihood, Adjustment
 from infoselect._targets.likelihood import Likelihood, mid_ranks
-from infoselect._targets.outcomes import CensoredTimes, Factors, Outcome, changes_slowly
+from infoselect._targets.outcomes import CensoredTimes, Factors, Outcome, Wandering, changes_slowly
 from infoselect._threads import lazy
 
 
@@ -16,10 +17,26 @@ class Target:
     outcomes: tuple[Outcome, ...]
     names: Sequence[str]
     weight: np.ndarray | None
+    adjustment: Adjustment | None = None
 
     def take(self, rows: np.ndarray) -> "Target":
         weight = None if self.weight is None else self.weight[rows]
-        return replace(self, outcomes=tuple(o.take(rows) for o in self.outcomes), weight=weight)
+        adjustment = None if self.adjustment is None else self.adjustment.take(rows)
+        return Target(tuple(o.take(rows) for o in self.outcomes), self.names, weight, adjustment)
+
+    def adjusted(self, adjustment: Adjustment) -> "Target":
+        """What is left of the target once some given columns are allowed for."""
+        target = replace(self, adjustment=adjustment)
+        if max(getattr(view, "share_left", 1) for view in target.likelihoods) < 1e-9:
+            raise ValueError(
+                "The given columns determine the target, so no column can add anything. Leave out"
+                " any that names each row, or that holds one value of the target in each category."
+            )
+        return target
+
+    def with_steps(self, sequence: np.ndarray) -> "Target":
+        """A quantity that wanders along this sequence of rows is also fitted by its steps."""
+        return replace(self, outcomes=tuple(Wandering.of(own, sequence) for own in self.outcomes))
 
     def describe(self) -> str:
         if len(self.outcomes) == 1:
@@ -37,7 +54,10 @@ class Target:
 
     @lazy
     def _factors(self) -> Factors:
-        return [factor for outcome in self.outcomes for factor in outcome.factors(self.weight)]
+        factors = [factor for outcome in self.outcomes for factor in outcome.factors(self.weight)]
+        if (adjustment := self.adjustment) is None:
+            return factors
+        return [[AdjustedLikelihood(view, adjustment) for view in factor] for factor in factors]
 
     @property
     def likelihoods(self) -> list[Likelihood]:
@@ -87,7 +107,8 @@ class Target:
     def profile(self) -> np.ndarray:
         """Centred channels whose means tell best how the values of a label differ."""
         only, *others = self.outcomes
-        if not others and not self.is_censored and (only.is_ordered or only.n_values == 2):
+        is_plain = not others and not self.is_censored and self.adjustment is None
+        if is_plain and (only.is_ordered or only.n_values == 2):
             return mid_ranks(only.level, self.weight)[None] - 0.5
         views = (factor[0] for factor in self._factors)
         return np.vstack([view.channels for view in views if isinstance(view.rows, slice)])
