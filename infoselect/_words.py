@@ -19,6 +19,7 @@ FLAGS = {
     "n_starts": "--starts",
     "random_state": "--seed",
     "sample_weight": "--weights",
+    "time_column": "--time",
     "text_columns": "--categorical",
 }
 

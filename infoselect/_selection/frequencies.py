@@ -7,7 +7,7 @@ import polars as pl
 from sklearn.base import clone
 
 from infoselect._checks import as_seed, check_count
-from infoselect._rows import independent_units
+from infoselect._selection.design import Design, Roles
 from infoselect._selection.holders import cluster
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import take_rows
@@ -56,9 +56,7 @@ def selection_frequencies(
     weight = None if np.isscalar(weight) else weight
     problem = as_problem(X, y, weight, selector.task, selector.categorical_features)
     table, target, seed = problem.table, problem.target, as_seed(selector.random_state)
-    unit = independent_units(
-        groups, selector.time_ordered, target.series(), problem.n_given, table.rows
-    )
+    unit = Design.of(selector, problem, Roles.of(selector, table), groups).unit
     # A half with few values of a quantity must not be read as classes.
     task = selector.task if any(o.is_label for o in target.outcomes) else "regression"
 

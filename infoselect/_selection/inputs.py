@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table, as_frame, as_table, check_rows
+from infoselect._columns import Table, as_frame, as_table, check_rows, is_dask
 from infoselect._measures import LEAST_ROWS
 from infoselect._repeats import distinct_rows
 from infoselect._selection.holders import cluster
@@ -92,7 +92,10 @@ def content_order(problem: Problem) -> np.ndarray | None:
     table, target = problem.table, problem.target
     if table.n_rows > SAMPLE_ROWS:
         return None
-    first = cluster.first_columns(table, SORTED_VALUES // table.n_rows)
+    count = min(table.n_columns, SORTED_VALUES // table.n_rows)
+    first = (
+        cluster.some_columns(table, range(count)) if is_dask(table.source) else table.part(0, count)
+    )
     keys = [*zip(first.values(), first.is_label, strict=True)]
     keys += [(outcome.level, not outcome.is_ordered) for outcome in target.outcomes]
     rank = np.zeros(table.n_rows, np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
-from infoselect._targets import Likelihood, Target, enriched_sample
+from infoselect._targets import Adjustment, Likelihood, Target, enriched_sample, normal_scores
 from infoselect._threads import lazy
 
 FOLDS = 5
@@ -50,28 +50,35 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """Every array here, and in the search, is in shuffled order: any first rows are a sample."""
+    """Every array here, and in the search, is in shuffled order: any first rows are a sample.
+
+    `time` is each row's place in time, and `adjustments` are as in `Design`.
+    """
 
     shuffle: Shuffle
     target: Target
     unit: np.ndarray | None
-    in_time: bool
+    time: np.ndarray | None
+    adjustments: tuple[Adjustment | None, ...]
     seed: int
 
     @classmethod
     def draw(
         cls,
         target: Target,
-        unit: np.ndarray | None,
-        in_time: bool,
         seed: int,
+        unit: np.ndarray | None = None,
+        sequence: np.ndarray | None = None,
+        adjustments: tuple[Adjustment | None, ...] = (),
         start: np.ndarray | None = None,
     ) -> "Plan":
         """The rows are shuffled from the order `start`, or from their own."""
         rows = np.random.default_rng([seed, 0]).permutation(target.n_rows)
         shuffle = Shuffle(rows if start is None else start[rows])
         unit = None if unit is None else unit[shuffle.rows].astype(np.uint32)
-        return cls(shuffle, target.take(shuffle.rows), unit, in_time, seed)
+        time = None if sequence is None else np.argsort(sequence)[shuffle.rows]
+        adjustments = tuple(own and own.take(shuffle.rows) for own in adjustments)
+        return cls(shuffle, target.take(shuffle.rows), unit, time, adjustments, seed)
 
     @property
     def n_rows(self) -> int:
@@ -98,8 +105,8 @@ class Plan:
         rows, unit, previous = likelihood.rows, None, None
         if self.unit is not None:
             unit = np.unique(self.unit[rows], return_inverse=True)[1]
-        if self.in_time:
-            in_time = np.argsort(self.shuffle.rows[rows])
+        if self.time is not None:
+            in_time = np.argsort(self.time[rows])
             previous = np.empty_like(in_time)
             previous[in_time] = np.append(in_time[0], in_time[:-1])
         return Part(likelihood, self.fold[rows], unit, previous)
@@ -110,7 +117,7 @@ class Plan:
         Many slow columns together tell the time, and so the target of the neighbouring blocks.
         """
         is_near = self.fold == fold
-        if self.in_time and self.unit is not None:
+        if self.time is not None and self.unit is not None:
             blocks = np.unique(self.unit[is_near]).astype(np.int64)
             is_near = np.isin(self.unit, [blocks - 1, blocks, blocks + 1])
         return ~is_near
@@ -133,6 +140,28 @@ class Plan:
             strata = self._strata()
             weight = np.bincount(strata)[strata[rows]] / np.bincount(strata[rows])[strata[rows]]
         return weight if self.target.weight is None else weight * self.target.weight[rows]
+
+    def adjust(self, values: np.ndarray, is_label: np.ndarray) -> None:
+        """Columns in the table's own order lose what the adjustment predicts of them, in place.
+
+        One that it hardly predicts keeps its values, and so its shape. So does one of three or
+        more categories. One that it determines becomes constant.
+        """
+        for j, column in enumerate(values if self.adjustments else ()):
+            scores = normal_scores(column)[self.shuffle.rows].astype(float)
+            for own in self.adjustments:
+                if own is None:
+                    break
+                left = own.residuals(scores[None])[0]
+                if (share := left.var() / (scores.var() + 1e-30)) > 1e-9:
+                    if share < 0.9 * own.share_free and not (is_label[j] and column.max() > 1):
+                        is_label[j] = False
+                        column[:] = np.where(
+                            np.isnan(column), np.nan, left[self.shuffle.place].round(9)
+                        )
+                    break
+            else:
+                column[~np.isnan(column)] = 0
 
     def sum_parts(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """Each row's sum, from the values that each part has for its own rows."""

@@ -1,11 +1,11 @@
 """Why each column was chosen or not. All that is kept is plain lists and arrays, safe to pickle."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from infoselect._selection.design import Roles
 from infoselect._selection.stopping import Associations, Selection
 from infoselect._selection.twins import overlaps
 
@@ -19,11 +19,11 @@ MOST_NAMED = 3
 
 
 def describe(
-    selection: Selection, found: Associations, names: Sequence[str], alpha: float
+    selection: Selection, found: Associations, roles: Roles, alpha: float
 ) -> tuple[Record, Record]:
     """What to keep of the steps, and of all the columns."""
     facts, chosen = found.facts, np.array([step.column for step in selection.steps], np.int64)
-    evidence = found.marginal[:, 0]
+    evidence, names = found.marginal[:, 0], roles.names
     is_related = found.discovery_rates(evidence) <= alpha
     others = np.setdiff1d(np.flatnonzero(facts.varies), chosen)
     columns, n_searched = found.fetch(chosen), len(found.path.steps)
@@ -53,12 +53,18 @@ def describe(
         if (source := stands_for.get(original, original)) != j:
             reason[j] = f"copy of {names[source]}"
     reason[~facts.varies], reason[chosen] = "constant", "selected"
+    if found.plan.adjustments:
+        reason[~facts.varies & ~np.isin(np.arange(len(names)), chosen)] = "constant once adjusted"
+    reason[roles.given], reason[[] if roles.time is None else roles.time] = "given", "time"
 
     closest = (
         others[t][np.argsort(-s[t], kind="stable")] for s, t in zip(shared, is_twin, strict=True)
     )
     steps = {
         "feature": [names[j] for j in chosen],
+        "position": chosen,
+        "mi": np.array([step.information for step in selection.steps], float),
+        "p_value": np.array([step.p_value for step in selection.steps], float),
         "entered": [step.how for step in selection.steps],
         "interchangeable": [[names[j] for j in twins] for twins in closest],
     }
@@ -68,6 +74,7 @@ def describe(
         "own_p_value": np.exp(-evidence),
         "reason": reason.tolist(),
         "is_leak": facts.is_leak,
+        "members": roles.members,
     }
     return steps, every
 
@@ -83,7 +90,19 @@ def leak_notice(every: Record) -> str:
     )
 
 
-def summary(steps: pl.DataFrame, every: Record | None, all_columns: bool) -> pl.DataFrame:
+def summary(chosen: Record, every: Record | None, all_columns: bool) -> pl.DataFrame:
+    steps = pl.DataFrame(
+        [
+            pl.Series("step", np.arange(1, len(chosen["position"]) + 1)),
+            pl.Series("feature", chosen["feature"], pl.String),
+            pl.Series("position", chosen["position"]),
+            pl.Series("gain", np.diff(chosen["mi"], prepend=0.0)),
+            pl.Series("mi", chosen["mi"]),
+            pl.Series("p_value", chosen["p_value"], nan_to_null=True),
+            pl.Series("entered", chosen["entered"], pl.String),
+            pl.Series("interchangeable", chosen["interchangeable"], pl.List(pl.String)),
+        ]
+    )
     if every is None:
         if all_columns:
             raise ValueError(
@@ -91,10 +110,10 @@ def summary(steps: pl.DataFrame, every: Record | None, all_columns: bool) -> pl.
                 " again."
             )
         return steps
-    rows = steps["position"].to_numpy()
+    rows, members = steps["position"].to_numpy(), every.get("members", {})
     if all_columns:
         rest = np.lexsort((-every["own_mi"], every["own_p_value"]))
-        rest = rest[~np.isin(rest, rows)]
+        rest = rest[~np.isin(rest, [*rows, *(j for own in members.values() for j in own[1:])])]
         rows = np.append(rows, rest)
         unchosen = [
             pl.Series("feature", [every["feature"][j] for j in rest], pl.String),
@@ -107,16 +126,23 @@ def summary(steps: pl.DataFrame, every: Record | None, all_columns: bool) -> pl.
             pl.Series("own_p_value", every["own_p_value"][rows]),
             pl.Series("reason", [every["reason"][j] for j in rows], pl.String),
         )
+    if members:
+        listed = [members.get(j, [j]) for j in rows.tolist()]
+        steps = steps.with_columns(pl.Series("members", listed, pl.List(pl.Int64)))
     if every["is_leak"][rows].any():
         marks = [LEAK if is_leak else None for is_leak in every["is_leak"][rows]]
         steps = steps.with_columns(pl.Series("warning", marks, pl.String))
     return steps
 
 
-def ranking(chosen: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """As in recursive elimination: 1 for the chosen columns, then 2, 3, ... along `order`."""
-    ranks, rest = np.ones(len(order), np.intp), order[~np.isin(order, chosen)]
-    ranks[rest] = np.arange(2, len(rest) + 2)
+def ranking(chosen: np.ndarray, order: np.ndarray, n_columns: int) -> np.ndarray:
+    """As in recursive elimination: 1 for the chosen columns, then 2, 3, ... along `order`.
+
+    Those that are in neither share the last rank.
+    """
+    rest = order[~np.isin(order, chosen)]
+    ranks = np.full(n_columns, len(rest) + 2, np.intp)
+    ranks[chosen], ranks[rest] = 1, np.arange(2, len(rest) + 2)
     return ranks
 
 
@@ -125,7 +151,11 @@ def migrated(state: Record) -> Record:
 
     Release 0.1.0 stored only the steps. Release 0.2.0 had no ranking, and its curve is in nats.
     """
-    if "order_" not in state or "ranking_" in state:
+    if "order_" not in state:
+        return state
+    path = {"position": state["order_"], "mi": state["mi_path_"], "p_value": state["p_values_"]}
+    state = state | {"_steps": path | state["_steps"]}
+    if "ranking_" in state:
         return state
     state = {"task_": "not recorded", "_columns": None, "_curve": None, "_metric": "nats"} | state
     chosen, every, n_columns = state["order_"], state["_columns"], state["n_features_in_"]
@@ -134,5 +164,5 @@ def migrated(state: Record) -> Record:
         ranks, scores = 2 - support.astype(np.intp), np.full(n_columns, np.nan)
     else:
         scores = every["own_mi"]
-        ranks = ranking(chosen, np.lexsort((-scores, every["own_p_value"])))
+        ranks = ranking(chosen, np.lexsort((-scores, every["own_p_value"])), n_columns)
     return state | {"support_": support, "ranking_": ranks, "scores_": scores}

@@ -1,26 +1,29 @@
 """The mutual information of each single column with the target."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from infoselect._checks import Seed
-from infoselect._columns import Table, is_dask, label_codes
+from infoselect._columns import Table, as_table, check_rows, is_dask, label_codes
 from infoselect._engine.ranks import sort_columns
 from infoselect._estimation import Estimator, Run, Sample
 from infoselect._measures import nats_per_unit
 from infoselect._methods import Method, as_estimator, running
 from infoselect._selection.holders import Sorted, Survey, ThinBlock, cluster, in_blocks
-from infoselect._selection.inputs import as_problem
+from infoselect._selection.inputs import Problem, as_problem
 from infoselect._selection.plan import Plan
-from infoselect._targets import Target
+from infoselect._targets import Adjustment, Target
 from infoselect._words import setting
 from infoselect.estimators import Adaptive
 
 
 def _score_block(table: Table, survey: Survey) -> np.ndarray:
-    columns = Sorted.of(sort_columns(table.values(), survey.plan.shuffle), table.is_label)
+    values, is_label = table.values(), table.is_label.copy()
+    survey.plan.adjust(values, is_label)
+    columns = Sorted.of(sort_columns(values, survey.plan.shuffle), is_label)
     return survey.plan.target.total(survey.weigh(columns, 0)[0].T)
 
 
@@ -64,10 +67,23 @@ class JointInformation:
         return Sample.of(self._table.part(j, j + 1))
 
 
+def _adjustment(given: Any, problem: Problem, estimator: Estimator) -> Adjustment:
+    if not isinstance(estimator, Adaptive):
+        raise ValueError(
+            f"{setting('method', estimator)} takes no given columns here. Use"
+            f" {setting('method', 'adaptive')}, or mutual_information for each column."
+        )
+    table = as_table(given, "given")
+    check_rows([replace(problem.table, n_rows=problem.n_given), table], 1, "an adjustment")
+    table = table if problem.table.rows is None else table.take(problem.table.rows)
+    return Adjustment.of(table.values(), table.is_label.tolist(), problem.target.weight)
+
+
 def mutual_info_scores(
     X: Any,
     y: Any,
     *,
+    given: Any = None,
     sample_weight: Any = None,
     task: str = "auto",
     categorical_features: Any = "from_dtype",
@@ -85,9 +101,12 @@ def mutual_info_scores(
     Parameters
     ----------
     X : array, DataFrame, sparse matrix or Dask collection of shape (rows, columns)
-        Columns of any kind. A gap is one more value.
+        Columns of any kind. A missing value is one more value.
     y, sample_weight
         As for `PSSSelector.fit`. With several targets, a column's scores for them are added.
+    given : array, series or DataFrame, optional
+        Columns to adjust for, as `PSSSelector` does. The scores are then the information that each
+        column adds to them, estimated from the residuals, and level off near 2 nats.
     task, categorical_features
         As for `PSSSelector`.
     method, base, n_jobs, random_state
@@ -108,14 +127,17 @@ def mutual_info_scores(
     """
     estimator, unit = as_estimator(method), nats_per_unit(base)
     refuse_dask(estimator, X)
-    X, y, sample_weight = cluster.evaluated_once(X, y, sample_weight)
+    X, y, sample_weight, given = cluster.evaluated_once(X, y, sample_weight, given)
     problem = as_problem(X, y, sample_weight, task, categorical_features)
-    table = problem.table
+    table, target, adjustments = problem.table, problem.target, tuple[Adjustment, ...]()
+    if given is not None:
+        adjustments = (_adjustment(cluster.in_memory(given), problem, estimator),)
+        target = target.adjusted(adjustments[0])
     with running(estimator, n_jobs, random_state) as run:
         if not isinstance(estimator, Adaptive):
             joint = JointInformation(estimator, table, problem.target, run)
             return joint([], np.arange(table.n_columns)) / unit
-        survey = Survey(Plan.draw(problem.target, None, False, run.seed))
+        survey = Survey(Plan.draw(target, run.seed, adjustments=adjustments))
         if is_dask(X):
             return cluster.gather(cluster.lazy_blocks(table, _score_block, survey)[1]) / unit
         parts, scores = in_blocks(table, survey, _score_block, _score_thin, run.threads)

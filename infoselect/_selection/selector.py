@@ -13,24 +13,29 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_flag, warn
-from infoselect._columns import as_frame, is_dask, is_frame
+from infoselect._columns import Table, as_frame, is_dask, is_frame
 from infoselect._methods import Method, as_estimator, running
-from infoselect._rows import independent_units
 from infoselect._selection import report
-from infoselect._selection.holders import Facts, Holder, Shelf, Survey, cluster
-from infoselect._selection.inputs import as_problem, content_order
+from infoselect._selection.dependence import warn_of_dependence
+from infoselect._selection.design import Design, Roles
+from infoselect._selection.holders import (
+    Facts,
+    Grouped,
+    Holder,
+    Shelf,
+    Survey,
+    cluster,
+    group_block,
+)
+from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import as_rows, keep_columns
-from infoselect._selection.plan import Plan
 from infoselect._selection.scores import JointInformation, refuse_dask
 from infoselect._selection.search import Search
 from infoselect._selection.stopping import Associations, Curve, EstimatorModel, Scoring, as_goal
-from infoselect._threads import progress_bar
-from infoselect._words import either, setting
+from infoselect._threads import Threads, progress_bar
+from infoselect._words import counted, named, setting
 from infoselect.estimators import Adaptive
 
-# Rows look serial when steps between neighbours are this much smaller than between random rows,
-# for the median column and for the target alike. It matches a lag-one correlation of about 0.75.
-SERIAL_INERTIA, SERIAL_ROWS = 0.5, 100
 NOTHING = (
     "No features were selected: either the data is too noisy or the selection test too strict."
 )
@@ -74,10 +79,19 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         The level of each step's test, which allows for taking the best of all the candidates.
     include : list of str or int, optional
         Columns to keep in any case. They come first, and the search adds to them.
+    given : list of str or int, optional
+        Columns of X to adjust for, such as a batch or age. Every score and test then speaks of what
+        a column adds to them. They are no candidates, and are not kept.
+    feature_groups : dict, optional
+        From a name to some columns, such as the dummies of one category. They enter, are tested and
+        leave together. Counts, limits and the curve then count a group as one.
     categorical_features : "from_dtype" or list, default="from_dtype"
         Names, positions or a mask of numeric columns that are categories too.
     time_ordered : bool, default=False
         Whether rows follow each other in time. Blocks of rows are then held out and tested whole.
+    time_column : str or int, optional
+        The column of X that holds each row's time, in any order and with ties. It is no candidate.
+        With `groups`, the rows are a panel: compared within groups, and held out by time.
     n_jobs : int, optional
         Threads. None is one, unless a joblib context says otherwise; -1 is all cores. The result
         does not depend on it.
@@ -147,8 +161,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         task: str = "auto",
         alpha: float = 0.05,
         include: Any = None,
+        given: Any = None,
+        feature_groups: Any = None,
         categorical_features: Any = "from_dtype",
         time_ordered: bool = False,
+        time_column: Any = None,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         progress: bool | str = "auto",
@@ -163,8 +180,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         self.task = task
         self.alpha = alpha
         self.include = include
+        self.given = given
+        self.feature_groups = feature_groups
         self.categorical_features = categorical_features
         self.time_ordered = time_ordered
+        self.time_column = time_column
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
@@ -177,10 +197,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         X : array, DataFrame, sparse matrix or Dask collection of shape (rows, columns)
             The candidates. Copies of a row, as from oversampling, count once.
         y : array, series or table
-            Classes or numbers, without gaps; a table of several such targets; or censored times, as
+            Classes or numbers, none missing; a table of several such targets; or censored times, as
             a structured array of (event, time) records. Rows pair with X by position.
         groups : array or series of shape (rows,), optional
-            Rows of one group, such as a subject, are held out and tested together.
+            Rows of one group, such as a subject, are held out and tested together. Where y varies
+            within the groups, columns are compared within them.
         sample_weight : array or series of shape (rows,), optional
             How much each row matters. Only the ratios count, and 0 drops a row.
         """
@@ -191,64 +212,67 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         refuse_dask(method, X)
         X, y, groups, sample_weight = cluster.evaluated_once(X, y, groups, sample_weight)
         problem = as_problem(X, y, sample_weight, self.task, self.categorical_features)
-        table, target = problem.table, problem.target
         self._check_columns(X := as_frame(X), reset=True)
-        names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
-        include = [] if self.include is None else table.positions(self.include, "include")
+        table, roles = problem.table, Roles.of(self, problem.table)
         adaptive = isinstance(method, Adaptive)
-        goal = as_goal(self, names, len(include), adaptive)
-        is_default = self.estimator is None and self.scoring is None
-        scoring = None if is_default else Scoring.of(self.estimator, self.scoring, target)
-        groups = cluster.in_memory(groups)
-        unit = independent_units(
-            groups, self.time_ordered, target.series(), problem.n_given, table.rows
-        )
+        if not adaptive and (roles.given or roles.members):
+            raise ValueError(
+                f"{setting('method', method)} takes neither given columns nor feature groups. Use"
+                f" {setting('method', 'adaptive')}."
+            )
+        goal = as_goal(self, roles.names, int(roles.is_usable.sum()), len(roles.include), adaptive)
+        design, scoring = Design.of(self, problem, roles, cluster.in_memory(groups)), None
+        if self.estimator is not None or self.scoring is not None:
+            scoring = Scoring.of(self.estimator, self.scoring, design.target)
 
         with (
             running(method, self.n_jobs, self.random_state) as run,
             progress_bar(self.progress, goal.count, "selecting", "column") as bar,
         ):
-            criterion = None if adaptive else JointInformation(method, table, target, run)
-            start = content_order(problem) if unit is None else None
-            plan = Plan.draw(target, unit, self.time_ordered, run.seed, start)
-            holder: Holder = (
-                cluster.ClusterHolder(table, Survey(plan))
-                if is_dask(X)
-                else Shelf.of(table, Survey(plan), run.threads)
-            )
-            facts = Facts.gather(holder, plan)
+            criterion = None if adaptive else JointInformation(method, table, problem.target, run)
+            plan = design.plan(problem, run.seed)
+            holder = _holder(table, roles, Survey(plan), run.threads)
+            facts = Facts.gather(holder, plan, roles.is_usable)
             search = Search(holder, plan, facts, run.threads, self.alpha, criterion)
-            path = search.run(goal.count, goal.most, include, bar.update)
+            path = search.run(goal.count, goal.most, roles.include, bar.update)
             found, model = Associations(holder, plan, facts, path), None
             if scoring is not None:
                 bar.desc, bar.unit, bar.n = "cross-validating", "fit", 0
-                data = X, y, table.rows
-                model = partial(EstimatorModel, scoring, data, found, run.threads, bar.update)
+                shared = (X, y, table.rows), roles, found, run.threads, bar.update
+                model = partial(EstimatorModel, scoring, *shared)
             selection = goal.finish(found, partial(Curve, found, run.threads, model))
-            self._steps, self._columns = report.describe(selection, found, names, self.alpha)
+            self._steps, self._columns = report.describe(selection, found, roles, self.alpha)
+            if design.is_panel and (n_flat := int((facts.is_usable & ~facts.varies).sum())):
+                warn(
+                    f"A panel is compared within its groups, and {counted(n_flat, 'column')} never"
+                    f" {'varies' if n_flat == 1 else 'vary'} within a group. To judge such columns,"
+                    f" leave {named('time_column')} out."
+                )
+            warn_of_dependence(X, problem.target, holder, plan, facts)
 
-        is_serial = min(facts.inertia, target.inertia) > SERIAL_INERTIA
-        if unit is None and is_serial and table.n_rows >= SERIAL_ROWS:
-            warn(
-                "Neighbouring rows are much alike, in the columns and in the target, so a column"
-                " that only tells the time or the subject can pass for signal. Set"
-                f" {setting('time_ordered', True)}, or"
-                f" {either('pass groups to fit', 'use --groups')}."
-            )
-        self.order_ = np.array([step.column for step in selection.steps], np.intp)
-        self.mi_path_ = np.array([step.information for step in selection.steps], float)
+        chosen = self._steps["position"]
+        sizes = np.array([len(roles.columns_of([j])) for j in chosen], np.intp)
+        self.order_ = np.array(roles.columns_of(chosen), np.intp)
+        self.mi_path_, self.p_values_ = (self._steps[n].repeat(sizes) for n in ("mi", "p_value"))
         self.gains_ = np.diff(self.mi_path_, prepend=0.0)
-        self.p_values_ = np.array([step.p_value for step in selection.steps], float)
+        self.ranking_ = report.ranking(chosen, selection.order, table.n_columns)
+        self.scores_ = facts.nats.copy()
+        for first, members in roles.members.items():
+            self.ranking_[members], self.scores_[members] = self.ranking_[first], facts.nats[first]
+        self.support_ = self.ranking_ == 1
         self.stop_reason_ = selection.reason + report.leak_notice(self._columns)
-        self.task_ = problem.describe()
+        self.task_ = "; ".join([problem.describe(), *design.notes])
         self._curve, self._metric = selection.curve, selection.metric
-        self.ranking_ = report.ranking(self.order_, selection.order)
-        self.support_, self.scores_ = self.ranking_ == 1, facts.nats
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Settings that an earlier release lacked get their defaults."""
         super().__setstate__(PSSSelector().get_params() | report.migrated(state))
+
+    def _n_candidates(self) -> int:
+        if self._columns is None:
+            return int(self.n_features_in_)
+        return int((~self.summary(all_columns=True)["reason"].is_in(["given", "time"])).sum())
 
     def _check_columns(self, X: Any, reset: bool) -> None:
         if is_dask(X):
@@ -258,7 +282,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         validate_data(self, X, skip_check_array=True, reset=reset)
 
     def summary(self, all_columns: bool = False) -> pl.DataFrame:
-        """One row per selected column, in order of choice.
+        """One row per selected column or feature group, in order of choice.
 
         Parameters
         ----------
@@ -275,23 +299,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
             "reason": "selected", "displaced by ...", "redundant with ...", "related", "unrelated",
-            "constant" or "copy of ...". If a column all but determines the target, "warning" comes
-            last and marks it.
+            "constant", "copy of ...", "given" or "time". With feature groups, "members" has each
+            row's positions. If a column all but determines the target, "warning" comes last.
         """
         check_is_fitted(self, "order_")
-        steps = pl.DataFrame(
-            [
-                pl.Series("step", np.arange(1, len(self.order_) + 1)),
-                pl.Series("feature", self._steps["feature"], pl.String),
-                pl.Series("position", self.order_),
-                pl.Series("gain", self.gains_),
-                pl.Series("mi", self.mi_path_),
-                pl.Series("p_value", self.p_values_, nan_to_null=True),
-                pl.Series("entered", self._steps["entered"], pl.String),
-                pl.Series("interchangeable", self._steps["interchangeable"], pl.List(pl.String)),
-            ]
-        )
-        return report.summary(steps, self._columns, check_flag("all_columns", all_columns))
+        return report.summary(self._steps, self._columns, check_flag("all_columns", all_columns))
 
     def curve(self) -> pl.DataFrame:
         """The cross-validation curve along the order of the columns.
@@ -358,6 +370,19 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _holder(table: Table, roles: Roles, survey: Survey, threads: Threads) -> Holder:
+    holder: Holder
+    if is_dask(table.source):
+        holder = cluster.ClusterHolder(table, survey)
+    else:
+        holder = Shelf.of(table, survey, threads)
+    blocks = {
+        first: group_block(cluster.some_columns(table, members), survey)
+        for first, members in roles.members.items()
+    }
+    return Grouped(holder, blocks) if blocks else holder
 
 
 def _refuse_one_dimension(X: Any) -> None:

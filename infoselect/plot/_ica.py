@@ -95,7 +95,7 @@ def _pairs(report: "ICAReport", ax: "Axes") -> None:
 
 def _worst_pairs(report: "ICAReport", excess: np.ndarray, ax: "Axes") -> None:
     strongest = sorted(zip(*np.triu_indices(len(excess), 1), strict=True), key=lambda p: -excess[p])
-    pairs = list(dict.fromkeys([*report.mixed_pairs[:6], *strongest]))[:10]
+    pairs: list[Any] = list(dict.fromkeys([*report.mixed_pairs[:6], *strongest]))[:10]
     at, gains = np.arange(len(pairs)), report.pairwise_headroom
     ax.barh(at - 0.2, [excess[p] for p in pairs], 0.4, color=BLUE, label="dependence above chance")
     if gains is not None:

@@ -35,15 +35,16 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
     # Past the cut, the curve is shown for about as far again, which keeps room for the names.
     width = count if curve is None else max(count, min(curve["size"][-1], 2 * count + 8))
     ax = ax or new_axes(float(np.clip(3 + 0.45 * width, 7.5, 13)), 5.2)
-    at, passed = np.arange(1, count + 1), selector.p_values_ <= selector.alpha
-    rest = "gain, not tested" if np.isnan(selector.p_values_).any() else "gain, not significant"
+    gains, p_values = steps["gain"].to_numpy(), steps["p_value"].to_numpy()
+    at, passed = np.arange(1, count + 1), p_values <= selector.alpha
+    rest = "gain, not tested" if np.isnan(p_values).any() else "gain, not significant"
     for own, colour, label in ((passed, BLUE, "gain"), (~passed, GREY, rest)):
         if own.any():
-            ax.bar(at[own], selector.gains_[own], 0.6, color=colour, label=label)
+            ax.bar(at[own], gains[own], 0.6, color=colour, label=label)
     if not count:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
     if curve is not None:
-        _draw_curve(ax, curve, selector._metric, width, selector.n_features_in_)
+        _draw_curve(ax, curve, selector._metric, width, selector._n_candidates())
     ax.axvline(count + 0.5, color=ORANGE, ls="--", label=f"cut: {count} kept")
     every = -(-max(width, 1) // MOST_TICKS)
     names = [f"{step}. {as_label(name)}" for step, name in enumerate(steps["feature"], 1)]
@@ -51,7 +52,7 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
     ax.set_xticks([*at[::every], *later], [*names[::every], *map(str, later)])
     for tick in ax.get_xticklabels():
         tick.set(rotation=40, ha="right", rotation_mode="anchor")
-    low, high = selector.gains_.min(initial=0), selector.gains_.max(initial=0.01)
+    low, high = gains.min(initial=0), gains.max(initial=0.01)
     ax.set(xlim=(0.4 if count else -0.4, width + 0.6), ylim=(low, 2 * high))
     ax.set_ylabel("information gained (nats)", color=BLUE)
     ax.spines["top"].set_visible(False)
@@ -92,7 +93,9 @@ def selection_frequencies(frequencies: "pl.DataFrame", *, ax: "Axes | None" = No
     Axes
     """
     ranked = frequencies.sort("frequency", descending=True, maintain_order=True)
-    shown = ranked.head(int(np.clip((ranked["frequency"] > 0).sum(), 5, MOST_TICKS)))
+    shown = ranked.head(
+        int(np.clip(np.count_nonzero(ranked["frequency"].to_numpy()), 5, MOST_TICKS))
+    )
     ax = ax or new_axes(7, 1.2 + 0.25 * len(shown))
     ax.barh(range(len(shown)), shown["frequency"].to_numpy(), color=BLUE)
     ax.set_yticks(range(len(shown)), list(map(as_label, shown["feature"])))

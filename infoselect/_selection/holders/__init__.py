@@ -10,6 +10,7 @@ from infoselect._selection.holders.association import (
 from infoselect._selection.holders.blocks import MOST_LEVELS, Block, Column
 from infoselect._selection.holders.cluster import in_memory
 from infoselect._selection.holders.facts import Facts, any_of
+from infoselect._selection.holders.groups import Grouped, group_block
 from infoselect._selection.holders.shelves import Fetcher, Holder, Shelf, in_blocks
 from infoselect._selection.holders.survey import Sorted, Survey
 from infoselect._selection.holders.thin import ThinBlock
@@ -20,6 +21,7 @@ __all__ = [
     "Column",
     "Facts",
     "Fetcher",
+    "Grouped",
     "Holder",
     "Probe",
     "Shelf",
@@ -28,6 +30,7 @@ __all__ = [
     "ThinBlock",
     "any_of",
     "cluster",
+    "group_block",
     "in_blocks",
     "in_memory",
     "mean_above_zero",

@@ -1,7 +1,7 @@
 """Blocks of sorted columns: all that the search ever asks of the table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,22 +31,26 @@ SERIAL_ROWS = 256
 class Column:
     """One column's rank codes. For a label, they only tell its few values apart.
 
-    `more` holds further terms for the additive fit: a product, or a label's many values.
+    `more` holds further terms for the additive fit: a product, a label's many values, or the
+    members of a group. If the codes were fitted to the target, only those terms can be tested.
     """
 
     codes: np.ndarray
     is_label: bool
     more: tuple["Column", ...] = ()
+    is_fitted: bool = False
 
     def take(self, rows: slice | np.ndarray) -> "Column":
-        return Column(self.codes[rows], self.is_label, tuple(own.take(rows) for own in self.more))
+        return replace(
+            self, codes=self.codes[rows], more=tuple(own.take(rows) for own in self.more)
+        )
 
     def modifying(self, other: "Column") -> "Column":
         """This column, with the product of its normal scores and the other's."""
         first, second = (ranks.code_scores().take(own.codes) for own in (self, other))
         product = ((first - first.mean()) * (second - second.mean())).astype(float)
         term = Column(ranks.rank_codes(ranks.plain_order(product)), False)
-        return Column(self.codes, self.is_label, (*self.more, term))
+        return replace(self, more=(*self.more, term))
 
 
 class Block:
@@ -59,6 +63,7 @@ class Block:
             values[j] = label_codes(values[j, plan.shuffle.rows].astype(np.int64))[
                 plan.shuffle.place
             ]
+        plan.adjust(values, self.is_label)
         orders = ranks.sort_columns(values, plan.shuffle)
         nats, evidence = survey.weigh(Sorted.of(orders, self.is_label), FOLDS)
         if plan.n_rows <= exact.MOST_ROWS and plan.unit is None:
@@ -73,7 +78,7 @@ class Block:
             values[j], self.is_label[j] = _seen_elsewhere(values[j].astype(np.int64), plan)
             orders[j] = ranks.sort_columns(values[j : j + 1], plan.shuffle)[0]
         self._edges = trends.even_cuts(orders, TREND_BINS)
-        self._orders = SparseOrders(orders) if table.is_sparse else orders
+        self._orders = SparseOrders(orders) if table.is_sparse and not plan.adjustments else orders
         self._sample = plan.sample
         is_sampled = len(plan.sample) < plan.n_rows and not table.is_sparse
         self._sampled = ranks.some_rows(orders, plan.sample) if is_sampled else None

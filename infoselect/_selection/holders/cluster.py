@@ -88,14 +88,15 @@ def as_any_table(X: Any) -> Table:
     return Table(X, int(X.shape[0]), np.zeros(X.shape[1], bool))
 
 
-def first_columns(table: Table, count: int) -> Table:
-    """The first columns of any table, in memory."""
-    X = table.source
-    if not is_dask(X):
-        return table.part(0, count)
-    data = (X[list(X.columns[:count])] if hasattr(X, "columns") else X[:, :count]).compute()
-    shell = Table(None, table.n_rows, table.is_label[:count])
-    return _on_worker(lambda own, _: own, data, shell, table.rows, None)  # type: ignore[no-any-return]
+def some_columns(table: Table, columns: Sequence[int]) -> Table:
+    """A few columns of any table, in memory."""
+    X, at = table.source, list(columns)
+    is_label = table.is_label[at]
+    if not is_dask(X) or not at:
+        values = [table.column(j) for j in at]
+        return Table(values, table.n_rows, is_label, [table.describe(j) for j in at])
+    data = (X[list(X.columns[at])] if hasattr(X, "columns") else X[:, at]).compute()
+    return _on_worker(lambda own, _: own, data, Table(None, 0, is_label), table.rows, None)
 
 
 def _on_worker(

@@ -14,9 +14,11 @@ from infoselect._selection.plan import Plan
 class Facts:
     """`evidence` is -log p for a link with the target: on all the rows, then without each fold.
 
-    `original` is the first column that ranks the rows as this one does.
+    `original` is the first column that ranks the rows as this one does. A column that is not
+    usable, as it is given or stands in a group, counts as constant.
     """
 
+    is_usable: np.ndarray
     varies: np.ndarray
     is_label: np.ndarray
     n_values: np.ndarray
@@ -27,17 +29,22 @@ class Facts:
     inertia: float
 
     @classmethod
-    def gather(cls, holder: Holder, plan: Plan) -> "Facts":
+    def gather(cls, holder: Holder, plan: Plan, is_usable: np.ndarray) -> "Facts":
         found = holder.ask(Block.facts, np.arange(holder.n_columns))
+        for name in ("varies", "n_values", "nats", "evidence"):
+            found[name][~is_usable] = 0
+        own, original = np.flatnonzero(is_usable), np.arange(len(found))
+        original[own] = own[first_alike(found["fingerprint"][own])]
         usable = found["n_values"] > 1
         bars = [
             p.likelihood.leak_nats if len(p.fold) == plan.n_rows else np.inf for p in plan.parts
         ]
         return cls(
+            is_usable,
             found["varies"],
             found["is_label"],
             found["n_values"],
-            first_alike(np.ascontiguousarray(found["fingerprint"])),
+            original,
             plan.target.total(found["nats"].T),
             any_of(found["evidence"]),
             np.any(found["nats"] >= bars, axis=1),

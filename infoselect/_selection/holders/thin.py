@@ -25,8 +25,8 @@ THIN_COLUMNS = 5000
 
 
 def split_thin(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray]:
-    """Blocks of the columns that are thin, and the other columns. Units need every row."""
-    if not table.is_vast or plan.unit is not None:
+    """Blocks of the thin columns, and the others. Units and adjustments need every row."""
+    if not table.is_vast or plan.unit is not None or plan.adjustments:
         return [], np.arange(table.n_columns)
     matrix = table.source
     is_thin = (np.diff(matrix.indptr) < THIN_SHARE * table.n_rows) & ~table.is_label

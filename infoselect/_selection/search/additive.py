@@ -69,7 +69,7 @@ class Basis:
     def ridge(self) -> np.ndarray:
         line = np.zeros(self.size)
         line[: self.n_knots] = np.arange(self.n_knots) - (self.n_knots - 1) / 2
-        slope = np.outer(line, line) / max(line @ line, 1e-9)
+        slope = np.outer(line, line) / max(float(line @ line), 1e-9)
         return RIDGE * (np.eye(self.size) - (1 - SLOPE_SHARE) * slope)
 
     @lazy

@@ -109,8 +109,8 @@ def _association(
     if len(new) == 2:
         shapes = np.sign(scores - law.mean(scores)).prod(axis=0, keepdims=True)
     else:
-        products = [code_scores()[own.codes] for own in new[0].more if not own.is_label]
-        shapes = np.vstack([scores, np.abs(scores), *products])
+        more = [code_scores()[c.codes] for c in new[0].more if new[0].is_fitted or not c.is_label]
+        shapes = np.vstack([*([] if new[0].is_fitted else [scores, np.abs(scores)]), *more])
     if chosen:
         known = np.array([code_scores().take(column.codes) for column in chosen[-MOST_ADJUSTED:]])
         basis = orthonormal(known - known.mean(axis=1, keepdims=True))
@@ -128,7 +128,7 @@ def _association(
     if part.unit is None and law.is_exchangeable:
         sharper = _regression_p_values(shapes, residuals, len(chosen))
         p_values = list(np.minimum(p_values, sharper.ravel()))
-    if part.unit is None and len(new) == 1:
+    if part.unit is None and len(new) == 1 and not new[0].is_fitted:
         p_values += [_bin_test(new[0], residual) for residual in residuals]
     return float(min(p_values) * len(p_values))
 

@@ -151,7 +151,10 @@ def _terms(columns: Sequence[Column]) -> list[Column]:
     """A label that comes with its many values is fitted by those alone."""
     terms = []
     for column in columns:
-        terms += [*[column] * (not any(own.is_label for own in column.more)), *column.more]
+        terms += [
+            *[column] * (not column.is_label or not any(own.is_label for own in column.more)),
+            *column.more,
+        ]
     return terms
 
 

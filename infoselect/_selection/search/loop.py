@@ -235,7 +235,7 @@ class Search:
 
     def _hidden(self, room: int, tried: list[Trial]) -> list[Trial]:
         """Trials of what only the partial screen sees."""
-        fit, n_open, trials = self._path.fit, int(self._is_open.sum()), []
+        fit, n_open, trials = self._path.fit, int(self._is_open.sum()), list[Trial]()
         for subset in self._partial.additions(fit, self._is_open):
             if len(subset) <= room and all(trial.columns != subset for trial in tried + trials):
                 trials += self._try([subset], n_open if len(subset) == 1 else self._pairs.n_pairs)

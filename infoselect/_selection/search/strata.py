@@ -35,7 +35,7 @@ def stratified_p_values(
     strata measures it.
     """
     outcome, *others = plan.target.outcomes
-    is_plain = plan.unit is None and plan.target.weight is None and outcome.is_label
+    is_plain = plan.unit is None and plan.parts[0].likelihood.is_exchangeable and outcome.is_label
     if others or not is_plain or not chosen or outcome.n_values > MOST_LEVELS:
         return None
     known = []

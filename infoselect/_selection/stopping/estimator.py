@@ -16,6 +16,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from infoselect._columns import as_frame
 from infoselect._engine.ranks import GAP
+from infoselect._selection.design import Roles
 from infoselect._selection.holders import in_memory
 from infoselect._selection.output import take_rows
 from infoselect._selection.stopping.associations import Associations
@@ -64,6 +65,11 @@ class Scoring:
 
 
 def _named_model(name: str, target: Target) -> Any:
+    if target.adjustment is not None:
+        raise ValueError(
+            f"The {name} model cannot adjust for given columns or for a panel's groups. Pass an"
+            f" estimator of your own, or leave {named('estimator')} and scoring out."
+        )
     if len(target.outcomes) > 1 or target.is_censored:
         raise ValueError(
             f"The {name} model predicts one target of classes or numbers. Pass an estimator that"
@@ -98,19 +104,21 @@ class EstimatorModel:
         self,
         scoring: Scoring,
         data: tuple[Any, Any, np.ndarray | None],
+        roles: Roles,
         found: Associations,
         threads: Threads,
         tick: Callable[[], object],
         sample: Sample,
     ) -> None:
         self._scoring, self._sample, self._threads, self._tick = scoring, sample, threads, tick
+        self._roles = roles
         self._config = sklearn.get_config() | {"enable_metadata_routing": False}
         plan, (X, y, given) = found.plan, data
         if scoring.name is None:
             rows = np.argsort(plan.shuffle.rows[:MOST_ROWS])  # In the order of the user's table.
             own = plan.shuffle.rows[rows].astype(np.int64)
             own = own if given is None else given[own]
-            self._X, self._y = take_rows(X, own), take_rows(as_frame(in_memory(y)), own)
+            self._X, self._y = take_rows(as_frame(X), own), take_rows(as_frame(in_memory(y)), own)
             weight = None if plan.target.weight is None else plan.target.weight[rows]
         else:
             rows, outcome = sample.rows, plan.target.outcomes[0]
@@ -143,7 +151,7 @@ class EstimatorModel:
 
     def _score(self, fold: Fold, columns: np.ndarray) -> float:
         estimator, keyword = self._scoring.estimator, self._scoring.weight_keyword
-        if not len(columns):
+        if not len(columns) and not self._roles.given:
             dummy = DummyClassifier() if is_classifier(estimator) else DummyRegressor()
             try:
                 return self._fitted_score(dummy, np.zeros((len(self._y), 1)), fold, None)
@@ -174,7 +182,11 @@ class EstimatorModel:
     def _table(self, columns: np.ndarray) -> Any:
         if self._scoring.name is None:
             X = self._X
-            return in_memory((X.iloc if hasattr(X, "iloc") else X)[:, columns.tolist()])
+            return in_memory(
+                (X.iloc if hasattr(X, "iloc") else X)[
+                    :, sorted(self._roles.columns_of(columns) + self._roles.given)
+                ]
+            )
         places = self._sample.held_of(columns)
         if self._scoring.name == "linear":
             return design(self._sample, places, limit=np.inf)[0].T

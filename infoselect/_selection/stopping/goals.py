@@ -54,6 +54,9 @@ class Goal(ABC):
     def finish(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
         """The choice, brought within the limits."""
         selection = self.choose(found, trace)
+        selection = replace(
+            selection, order=selection.order[found.facts.is_usable[selection.order]]
+        )
         steps, reason = selection.steps, selection.reason
         if len(steps) > self.most:
             reason = self._at_most()
@@ -115,7 +118,7 @@ class Count(Goal):
     def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
         """Copies and constants come last, and only if nothing else is left."""
         steps = found.path.steps
-        spare = np.setdiff1d(np.arange(len(self.names)), found.path.columns)
+        spare = np.setdiff1d(np.flatnonzero(found.facts.is_usable), found.path.columns)
         spare = spare[np.argsort(~found.facts.varies[spare], kind="stable")]
         more = [Step(int(j), found.path.reached, 1.0, "single") for j in spare]
         reason = f"Reached the number of columns asked for ({self.count})."
@@ -176,7 +179,9 @@ class Sized(Goal):
         wanted = self.size(curve, least)
         (cut,) = curve.at([min(wanted, self.most)])
         top = highest(curve.points)
-        reason = f"Cross-validation chose {cut.size} of {counted(len(self.names), 'column')}, "
+        reason = (
+            f"Cross-validation chose {cut.size} of {counted(len(curve.order.columns), 'column')}, "
+        )
         if cut.score < top.score:
             cost = top.score - cut.score
             lost = f"{100 * cost:.1f} points" if curve.model.is_bounded else f"{cost:.2g}"

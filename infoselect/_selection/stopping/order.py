@@ -64,7 +64,7 @@ def order_columns(
         tier[pool] = tiers
         left = np.concatenate([pool[ranked], left[POOL:]])
         left = left[np.argsort(tier[left], kind="stable")]
-    rest = np.flatnonzero(sample.place < 0)
+    rest = np.flatnonzero((sample.place < 0) & found.facts.is_usable)
     facts = found.facts
     rest = rest[np.lexsort((-own[rest], ~facts.varies[rest], ~found.is_left[rest]))]
     n_clear, n_likely = (len(head) + int((tier[left] <= t).sum()) for t in (CLEAR, LIKELY))

@@ -11,22 +11,24 @@ from infoselect._selection.stopping import goals
 from infoselect._words import GOALS, counted, named, setting
 
 
-def as_goal(settings: Any, names: Sequence[str], n_included: int, sets: bool) -> goals.Goal:
-    """Without `sets`, "auto" takes only what the search itself chose."""
+def as_goal(
+    settings: Any, names: Sequence[str], n_columns: int, n_included: int, sets: bool
+) -> goals.Goal:
+    """Without `sets`, "auto" takes only what the search itself chose. Counts are of candidates."""
     asked, tolerance = settings.n_features_to_select, settings.tolerance
     if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not float(tolerance) >= 0:
         raise ValueError(
             f"{setting('tolerance', tolerance)} is not valid. Use the score that you would give up"
             " for fewer columns: 0 or more, such as 0.01."
         )
-    least, most = _limits(settings, len(names), n_included)
+    least, most = _limits(settings, n_columns, n_included)
     shared = names, settings.alpha, float(tolerance), least, most
     kinds = (goals.StepsAndSet if sets else goals.Steps, goals.Best, goals.Fewest, goals.Relevant)
     goal: goals.Goal
     if isinstance(asked, str) and asked in GOALS:
         goal = kinds[GOALS.index(asked)](*shared)
     else:
-        count = _count(asked, len(names), n_included)
+        count = _count(asked, n_columns, n_included)
         if not least <= count <= most:
             raise ValueError(
                 f"{setting('n_features_to_select', asked)} asks for {counted(count, 'column')},"
