@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from stopping import noise, slow, subjects
+from stopping import DESIGNS, noise, selected, slow, subjects
 
 from infoselect import PSSSelector
 
@@ -34,14 +34,12 @@ CASES = {
     "subjects, one real column": partial(subjects, real=True),
     "AR(0.99), unrelated": partial(slow, real=False),
     "AR(0.99), one real column": partial(slow, real=True),
+    **DESIGNS,
 }
 
 
 def made_up(case, seed):
-    X, y, options, truth = case(np.random.default_rng(seed))
-    in_time = options.pop("time_ordered", False)
-    selector = PSSSelector("relevant", time_ordered=in_time, random_state=seed)
-    found = set(selector.fit(X, y, **options).order_.tolist())
+    found, truth = selected("relevant", case, seed)
     return len(found - truth) / max(1, len(found)), len(found & truth) / len(truth or [0])
 
 

@@ -95,6 +95,41 @@ def oversampled(rng):
     return everyday_columns(rng)[rows], rows < 100, {}, set()
 
 
+def confounded(rng, numeric):
+    """Every column follows a batch and an age, and so does the target."""
+    batch, age = rng.integers(6, size=600), rng.normal(size=600)
+    X = rng.normal(size=(6, 31))[batch] + np.outer(age + age**2 / 2, rng.normal(size=31))
+    X += rng.normal(size=X.shape)
+    y = X[:, 0] if numeric else X[:, 0] > np.median(X[:, 0])
+    return np.c_[batch, age, X[:, 1:]], y, {"given": [0, 1]}, set()
+
+
+def panel(rng):
+    firm, month = np.repeat(np.arange(40), 60), np.tile(np.arange(60), 40)
+    common = lfilter([0.6], [1, -0.8], rng.normal(size=(60, 21)), axis=0)[month]
+    X = common + rng.normal(size=(40, 21))[firm] + 0.5 * rng.normal(size=(2400, 21))
+    return np.c_[month, X[:, 1:]], X[:, 0], {"groups": firm, "time_column": 0}, set()
+
+
+def pairs(rng):
+    subject = np.repeat(np.arange(40), 2)
+    X = rng.normal(size=(40, 100))[subject] + 0.3 * rng.normal(size=(80, 100))
+    return X, np.tile([0, 1], 40), {"groups": subject}, set()
+
+
+def feature_groups(rng):
+    X = np.c_[rng.normal(size=(1000, 50)), np.eye(10)[rng.integers(10, size=1000)]]
+    groups = {"wide": range(30), **{str(j): range(j, j + 10) for j in (30, 40, 50)}}
+    return X, rng.normal(size=1000), {"feature_groups": groups}, set()
+
+
+DESIGNS = {
+    "design: related only through given, numeric": partial(confounded, numeric=True),
+    "design: related only through given, classes": partial(confounded, numeric=False),
+    "design: a panel with common shocks": panel,
+    "design: pairs": pairs,
+    "design: feature groups": feature_groups,
+}
 CASES = {
     f"noise {rows} x {columns}, {'numeric' if numeric else 'classes'}": partial(
         noise, rows=rows, columns=columns, numeric=numeric
@@ -117,13 +152,21 @@ CASES = {
     "noise, uneven weights, numeric": partial(weighted, numeric=True),
     "noise, uneven weights, classes": partial(weighted, numeric=False),
     "noise, oversampled": oversampled,
+    **DESIGNS,
 }
 
 
-def is_exact(case, seed):
+def selected(word, case, seed):
+    """The columns that were chosen, and the true ones."""
     X, y, options, truth = case(np.random.default_rng(seed))
-    selector = PSSSelector(time_ordered=options.pop("time_ordered", False), random_state=seed)
-    return set(selector.fit(X, y, **options).order_.tolist()) == truth
+    per_row = {name: options.pop(name, None) for name in ("groups", "sample_weight")}
+    selector = PSSSelector(word, random_state=seed, **options).fit(X, y, **per_row)
+    return set(selector.order_.tolist()), truth
+
+
+def is_exact(case, seed):
+    found, truth = selected("auto", case, seed)
+    return found == truth
 
 
 def cost_of_stopping():

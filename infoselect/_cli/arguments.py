@@ -61,6 +61,13 @@ def parser() -> argparse.ArgumentParser:
     add("--alpha", type=float, default=0.05, help="the level of the stopping test (default 0.05)")
     add("--groups", metavar="COLUMN", help="rows with one value of this column belong together")
     add("--time-ordered", action="store_true", help="the rows follow each other in time")
+    add("--time", metavar="COLUMN", help="each row's time; with --groups, the rows are a panel")
+    add("--given", **MANY, help="adjust for these columns")
+    add(
+        "--feature-group",
+        **{**MANY, "metavar": "[NAME=]PATTERN"},
+        help="the columns that match, such as 'region_*', enter and leave together",
+    )
     add("--task", choices=["auto", "classification", "regression"], default="auto")
     add("--output", type=Path, metavar="FILE", help="write the reduced table (csv, tsv, parquet)")
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster; FILE must be Parquet")

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import fnmatch
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -53,6 +54,8 @@ def select(arguments: Namespace) -> None:
         named = [
             *arguments.target,
             *arguments.include,
+            *arguments.given,
+            arguments.time,
             arguments.groups,
             arguments.weights,
             arguments.event,
@@ -76,8 +79,17 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
     targets = list(dict.fromkeys(arguments.target))
     aside = [arguments.groups, arguments.weights, arguments.event]
     roles = list(dict.fromkeys(filter(None, [*aside, *targets])))
-    files.check_columns([*roles, *arguments.include, *categorical], names, arguments.drop)
-    features = [name for name in names if name not in roles]
+    design = list(dict.fromkeys(filter(None, [*arguments.given, arguments.time])))
+    files.check_columns([*roles, *design, *categorical], names, arguments.drop)
+    for name in set(design) & {*targets}:
+        raise ValueError(f"Column {name!r} is the target, so it cannot be given or hold the time.")
+    features = [name for name in names if name not in roles or name in design]
+    groups_of_columns = _feature_groups(
+        arguments.feature_group, [n for n in features if n not in design]
+    )
+    files.check_columns(
+        [n for n in arguments.include if n not in groups_of_columns], names, arguments.drop
+    )
     if not features:
         raise ValueError("No column is left to select from. Check --drop and --separator.")
     table = files.with_target(table, [*targets, *filter(None, [arguments.event])])
@@ -91,7 +103,10 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
         alpha=arguments.alpha,
         include=arguments.include,
         categorical_features=[name for name in categorical if name in features],
+        given=arguments.given,
+        feature_groups=groups_of_columns,
         time_ordered=arguments.time_ordered,
+        time_column=arguments.time,
         **_shared(arguments),
     )
     groups, weights, event = (table[name] if name else None for name in aside)
@@ -100,15 +115,32 @@ def _select(table: Any, arguments: Namespace, categorical: list[str]) -> tuple[A
         y = y.astype(dict.fromkeys(labels, "category"))
     if event is not None:
         y = _records(event, y)
-    X, per_row, often = (
-        files.pick(table, features),
-        {"groups": groups, "sample_weight": weights},
-        None,
-    )
-    selector.fit(X, y, **per_row)
+    X, often = files.pick(table, features), None
+    selector.fit(X, y, groups=groups, sample_weight=weights)
     if arguments.frequencies:
-        often = infoselect.selection_frequencies(selector, X, y, **per_row)
-    return selector, often, files.pick(table, [*(features[j] for j in selector.order_), *roles])
+        often = infoselect.selection_frequencies(
+            selector, X, y, groups=groups, sample_weight=weights
+        )
+    return (
+        selector,
+        often,
+        files.pick(
+            table, [*dict.fromkeys([*(features[j] for j in selector.order_), *design, *roles])]
+        ),
+    )
+
+
+def _feature_groups(patterns: list[str], names: list[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for text in patterns:
+        name, _, pattern = ("", "", text) if fnmatch.filter(names, text) else text.partition("=")
+        if not (members := [own for own in names if fnmatch.fnmatchcase(own, pattern)]):
+            raise ValueError(
+                f"--feature-group {text} matches no column. Use a pattern such as 'region_*', in"
+                " quotes."
+            )
+        groups.setdefault(name or pattern, []).extend(members)
+    return groups
 
 
 def _records(event: Any, times: Any) -> np.ndarray:

@@ -28,7 +28,8 @@ def selection(
         if often is not None:
             shown = selector.summary(all_columns=True)
             shown = shown.with_columns(often.sort("position")["frequency"][shown["position"]])
-        return as_csv(shown.with_columns(pl.col("interchangeable").list.join("; "))).rstrip("\n")
+        lists = pl.col("^(interchangeable|members)$").cast(pl.List(pl.String)).list.join("; ")
+        return as_csv(shown.with_columns(lists)).rstrip("\n")
     if style == "json":
         every = selector.summary(all_columns=True)
         leaks = list(every.drop_nulls("warning")["feature"]) if "warning" in every.columns else []
@@ -48,6 +49,9 @@ def selection(
             result["columns"] = every.select(
                 "feature", "own_mi", "own_p_value", "reason"
             ).to_dicts()
+        if "members" in steps.columns:
+            names = selector.feature_names_in_
+            result["members"] = [names[own].tolist() for own in steps["members"].to_list()]
         if often is not None:
             result["frequencies"] = often.to_dicts()
         return json.dumps(result)

@@ -175,7 +175,7 @@ def _read_npy(source: Source) -> pl.DataFrame:
 def is_json_lines(text: str) -> bool:
     lines = re.match(r"\s*(\{.*\})[ \t]*(?:\n\s*(\S.*)|\s*$)", text)
     try:
-        record = lines and json.loads(lines[1])
+        record: Any = lines and json.loads(lines[1])
     except (ValueError, RecursionError):
         return False
     # One line of nested values is a whole document, as pandas writes it by default.

@@ -102,7 +102,7 @@ def figures(
     pairwise, *pair_chance = (one[np.ix_(back, back)] for one in _pair_matrices(sources, rng, run))
     bar = chance.bar(np.array(pair_chance), chance.PAIR_MARGIN, sources.shape[1])
     excess = pairwise - np.mean(pair_chance, axis=0)
-    standing = map(tuple, np.argwhere(np.triu(pairwise > bar)).tolist())
+    standing = [(i, j) for i, j in np.argwhere(np.triu(pairwise > bar)).tolist()]
     dependent = sorted(standing, key=lambda pair: -excess[pair])
     tick()
     return Figures(

@@ -6,6 +6,7 @@ information only through the two signals' own entropies. Nothing here depends on
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -110,7 +111,9 @@ def _noise(pair: np.ndarray) -> float:
     single, where = np.ascontiguousarray(pair, np.float32), np.array([[0.0, 1.0, 0.0]])
     angle = max(ANGLES, key=lambda one: turn_gains(single, where, np.array([one]))[0])
     turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ pair
-    change = sum(map(_log_density, pair)) - sum(map(_log_density, stats.zscore(turned, axis=1)))
+    change: Any = sum(map(_log_density, pair)) - sum(
+        map(_log_density, stats.zscore(turned, axis=1))
+    )
     if not turn_gains(single, where, np.array([angle]))[0]:
         # No rotation helps, so the gain is that of removing their correlation r, about r^2 / 2.
         change = np.mean(pair[0] * pair[1]) * pair[0] * pair[1]

@@ -151,7 +151,7 @@ def by_principal_components(x: Block, y: Block, given: Block, run: Run) -> float
     is_smooth = all(c.n_levels > len(c) / 2 for c in first + second)
     if given or not is_smooth or len(x[0]) < views.LEAST_ROWS:
         return found
-    return max(found, views.neighbour_information(*axes, run.seed, run.threads.count))
+    return max(found, views.neighbour_information(axes[0], axes[1], run.seed, run.threads.count))
 
 
 BOUNDS = (by_columns, by_canonical_variates, by_principal_components)

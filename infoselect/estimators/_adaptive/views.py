@@ -6,6 +6,7 @@ ranks blur the small differences between close columns, such as the wavelengths 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import spatial, special
@@ -129,7 +130,7 @@ def canonical_variates(
     half = np.random.default_rng([seed, 6]).permutation(len(x[0])) % 2
     designs, found = [[_adjusted(s, given, raw) for s in (x, y)] for raw in (True, False)], []
     for side in (0, 1):
-        rows, best = np.flatnonzero(half == side), []
+        rows, best = np.flatnonzero(half == side), list[Any]()
         for design in designs:
             learn = [own[:, half != side] for own in design]
             learn = [own - own.mean(axis=1, keepdims=True) for own in learn]
