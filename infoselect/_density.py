@@ -8,8 +8,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, as_seed
 from infoselect._engine.ranks import plain_order
-from infoselect._estimation import FOLDS, GridDensity, best_count, check_partitions, cross_validate
 from infoselect._threads import Threads
+from infoselect.estimators._base import (
+    FOLDS,
+    GridDensity,
+    best_count,
+    check_partitions,
+    cross_validate,
+)
 
 
 class PSSDensity(DensityMixin, BaseEstimator):

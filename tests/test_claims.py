@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from infoselect import PSSSelector, plot, selection_frequencies
-from infoselect._selection.holders.exact import exact_evidence
+from infoselect._selection.store.exact import exact_evidence
 
 
 @pytest.fixture

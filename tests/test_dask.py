@@ -12,7 +12,7 @@ import pytest
 
 from infoselect import PSSSelector, mutual_info_scores
 from infoselect._cli import main
-from infoselect._selection.holders.cluster import ClusterHolder
+from infoselect._selection.store.cluster import ClusterStore
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -90,7 +90,7 @@ def test_the_command_line(client, frame, tmp_path, capsys):
 
 
 def test_a_worker_lost_in_mid_fit(client, X, y, monkeypatch):
-    ask, calls, lost = ClusterHolder.ask, [], []
+    ask, calls, lost = ClusterStore.ask, [], []
 
     def ask_and_lose_a_worker(self, *args):
         calls.append(1)
@@ -101,7 +101,7 @@ def test_a_worker_lost_in_mid_fit(client, X, y, monkeypatch):
             os.kill(client.run(os.getpid)[address], 9)
         return ask(self, *args)
 
-    monkeypatch.setattr(ClusterHolder, "ask", ask_and_lose_a_worker)
+    monkeypatch.setattr(ClusterStore, "ask", ask_and_lose_a_worker)
     selector = PSSSelector(5).fit(da.from_array(X, (5000, 30)), y)
     assert lost[0] not in client.nthreads()
     assert selector.summary().equals(PSSSelector(5).fit(X, y).summary())
@@ -123,7 +123,7 @@ def test_tasks_follow_the_workers_and_not_the_columns(client, X, y, monkeypatch)
     import dask
 
     compute, n_tasks = dask.compute, []
-    monkeypatch.setattr("infoselect._selection.holders.cluster.LEAST_BLOCKS", 30)
+    monkeypatch.setattr("infoselect._selection.store.cluster.LEAST_BLOCKS", 30)
     monkeypatch.setattr(
         dask, "compute", lambda *tasks: n_tasks.append(len(tasks)) or compute(*tasks)
     )
@@ -146,7 +146,7 @@ def test_an_estimator_gets_the_same_rows_as_in_memory(client, frame):
 
 @pytest.mark.parametrize("upset", ["busy", "retired", "added"])
 def test_whatever_happens_to_the_workers(client, X, y, monkeypatch, upset):
-    X, y, ask, calls = X[:3000], y[:3000], ClusterHolder.ask, []
+    X, y, ask, calls = X[:3000], y[:3000], ClusterStore.ask, []
 
     def add_worker():
         count = len(client.nthreads())
@@ -169,7 +169,7 @@ def test_whatever_happens_to_the_workers(client, X, y, monkeypatch, upset):
                 client.rebalance()
         return ask(self, *args)
 
-    monkeypatch.setattr(ClusterHolder, "ask", ask_and_upset)
+    monkeypatch.setattr(ClusterStore, "ask", ask_and_upset)
     selector = PSSSelector("fewest").fit(da.from_array(X, (1000, 30)), y)
     assert selector.summary().equals(PSSSelector("fewest").fit(X, y).summary())
 

@@ -47,7 +47,7 @@ def test_every_word_speaks_of_what_a_column_adds(study, asked, numeric):
     X, y = study
     selector = PSSSelector(asked, given=["batch", "age"]).fit(X, y if numeric else y > 2)
     assert selector.order_[0] == 5 and not names(selector) & {"batch", "age"}
-    assert asked in ("best", "fewest") or len(selector.order_) == 1
+    assert not names(selector) & {"by batch", "by age"} or asked in ("best", "fewest")
     assert selector.summary(True).filter(feature="age")["reason"][0] == "given"
 
 

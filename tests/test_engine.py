@@ -54,9 +54,9 @@ def test_codes_are_mid_ranks_and_samples_keep_their_order(seed):
     values = np.random.default_rng(seed).choice([np.nan, *range(9)], 50)
     order, present = order_of(values), ~np.isnan(values)
     codes = ranks.rank_codes(order[0], (~present).sum())
-    expected = (stats.rankdata(values[present]) - 0.5) / present.sum() * ranks.GAP
+    expected = (stats.rankdata(values[present]) - 0.5) / present.sum() * ranks.MISSING
     assert np.allclose(codes[present], expected, atol=1)
-    assert (codes[~present] == ranks.GAP).all()
+    assert (codes[~present] == ranks.MISSING).all()
     assert np.array_equal(ranks.first_rows(order, 20)[0], np.argsort(values[:20], kind="stable"))
 
 
@@ -225,8 +225,8 @@ def test_pair_screen(rng):
 
 
 def test_additive_fit_is_penalised_least_squares_without_each_fold(rng, monkeypatch):
-    from infoselect._selection.holders.blocks import Column
     from infoselect._selection.search import additive
+    from infoselect._selection.store.blocks import Column
 
     monkeypatch.setattr(additive, "STIFFNESS", np.array([0.01]))
     values = np.vstack([rng.random((2, 300)), rng.integers(4, size=300)])

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from infoselect import ICAAuditor, audit_ica, compare_ica, plot
 from infoselect._cli import main
-from infoselect._engine import turns
+from infoselect._engine import rotations
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def worst_match(truth, found):
 
 def test_the_entropy_kernel_against_closed_forms(rng):
     laws = [stats.norm, stats.laplace(scale=0.5**0.5), stats.logistic(scale=3**0.5 / np.pi)]
-    found = turns.entropies(
+    found = rotations.entropies(
         np.array([law.rvs(size=50_000, random_state=rng) for law in laws], "f4")
     )
     assert np.diff(found) == pytest.approx(np.diff([law.entropy() for law in laws]), abs=0.012)

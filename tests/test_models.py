@@ -8,13 +8,15 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 from infoselect._engine import boosting
-from infoselect._engine.ranks import GAP, code_scores
+from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.stopping.ridge import PENALTIES, ridge_guesses
 from infoselect._selection.stopping.sample import Fold
 
 
 def test_bins_keep_the_order_few_values_and_missing_values(rng):
-    codes = np.array([rng.integers(GAP, size=500), rng.choice([100, 130, 60_000, GAP], 500)])
+    codes = np.array(
+        [rng.integers(MISSING, size=500), rng.choice([100, 130, 60_000, MISSING], 500)]
+    )
     bins = boosting.as_bins(codes, 32)
     for code, own in zip(codes, bins, strict=True):
         assert (np.diff(own[np.argsort(code)].astype(int)) >= 0).all()
@@ -35,9 +37,12 @@ def test_one_tree_finds_the_cells_of_a_naive_tree(rng, n_channels):
 
 
 def test_each_size_and_penalty_is_a_ridge_of_its_own(rng):
-    codes, weight = rng.integers(GAP, size=(6, 300)), rng.uniform(0.5, 2, 300).astype(np.float32)
+    codes, weight = (
+        rng.integers(MISSING, size=(6, 300)),
+        rng.uniform(0.5, 2, 300).astype(np.float32),
+    )
     sample = SimpleNamespace(
-        codes=codes, is_label=np.zeros(6, bool), weight=weight, rows=np.arange(300)
+        codes=codes, is_categorical=np.zeros(6, bool), weight=weight, rows=np.arange(300)
     )
     fold, X = Fold(0, np.arange(200), np.arange(200, 300)), code_scores()[codes].T
     target = (X @ rng.normal(size=(6, 2))).astype(np.float32)

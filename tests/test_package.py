@@ -13,10 +13,9 @@ LAYERS = [
     {"_words"},
     {"_checks"},
     {"_columns", "_threads"},
-    {"_engine", "_rows"},
-    {"_repeats", "_targets", "_estimation"},
+    {"_engine"},
+    {"_rows", "_targets"},
     {"estimators"},
-    {"_methods"},
     {"_measures", "_density"},
     {"_selection", "_ica"},
     {"_io", "plot"},
@@ -69,7 +68,8 @@ def test_another_package_is_entered_through_its_init(path):
         folder = PACKAGE
         for part in name.split(".")[1:]:
             if folder.is_dir() and folder not in path.parents:
-                assert part in offered(folder), name
+                # The public package of estimators keeps its shared insides out of `__all__`.
+                assert part in [*offered(folder), "_base", "_methods"], name
             folder = folder / part
 
 

@@ -220,7 +220,7 @@ def test_limits(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name, shape, n_numeric, n_gaps",
+    "name, shape, n_numeric, n_missing",
     [
         ("AirQualityUCI.csv", (9357, 15), 13, 0),
         ("adult.data", (32561, 15), 6, 4262),
@@ -235,7 +235,7 @@ def test_limits(tmp_path, monkeypatch):
     ],
 )
 @pytest.mark.filterwarnings("error")
-def test_public_tables(data, name, shape, n_numeric, n_gaps):
+def test_public_tables(data, name, shape, n_numeric, n_missing):
     table = read_table(data / name)
-    assert table.shape == shape and sum(table.null_count().row(0)) == n_gaps
+    assert table.shape == shape and sum(table.null_count().row(0)) == n_missing
     assert sum(dtype.is_numeric() for dtype in table.dtypes) == n_numeric

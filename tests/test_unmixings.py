@@ -12,7 +12,7 @@ from sklearn.metrics import mutual_info_score
 
 from infoselect import ICAAuditor, audit_ica, compare_ica, plot
 from infoselect._cli import main
-from infoselect._engine import turns
+from infoselect._engine import rotations
 
 
 @pytest.fixture
@@ -45,7 +45,9 @@ def test_a_pair_gains_what_its_true_unmixing_would(sources, mix):
     pair = mix @ sources[:, :2].T
     entropies = [stats.differential_entropy(one, axis=1).sum() for one in (pair, sources[:, :2].T)]
     signals = np.ascontiguousarray(stats.zscore(pair, axis=1), np.float32)
-    gain = turns.turn_gains(signals, np.array([[0, 1, np.corrcoef(pair)[0, 1]]]), np.radians([45]))
+    gain = rotations.rotation_gains(
+        signals, np.array([[0, 1, np.corrcoef(pair)[0, 1]]]), np.radians([45])
+    )
     assert gain[0] == pytest.approx(entropies[0] - entropies[1], abs=0.02)
 
 
@@ -53,7 +55,7 @@ def test_binned_information_is_the_plain_one_less_its_bias(rng):
     bins = rng.integers(3, size=(2, 500)).cumsum(axis=0).clip(0, 2).astype(np.uint8)
     cells = len(np.unique(bins, axis=1).T)
     expected = mutual_info_score(*bins) - (cells - 3 - 3 + 1) / 1000
-    assert turns.binned_information(bins, 1, 3)[0] == pytest.approx(expected)
+    assert rotations.binned_information(bins, 1, 3)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("flaw", [turn(20), turn(45), np.eye(5) + 0.4 * np.outer(*np.eye(5)[1::2])])

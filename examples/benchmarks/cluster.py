@@ -17,7 +17,7 @@ import dask.array as da
 from distributed import Client, LocalCluster
 
 from infoselect import PSSSelector
-from infoselect._selection.holders.cluster import ClusterHolder
+from infoselect._selection.store.cluster import ClusterStore
 
 
 def peak_megabytes():
@@ -26,7 +26,7 @@ def peak_megabytes():
 
 def count_bytes(sent, received, tasks):
     """Record the pickled size of every question and answer, and the tasks that it took."""
-    ask = ClusterHolder.ask
+    ask = ClusterStore.ask
 
     def counted(self, question, columns, *args):
         with patch("dask.compute", wraps=dask.compute) as compute:
@@ -36,7 +36,7 @@ def count_bytes(sent, received, tasks):
         received.append(len(pickle.dumps(answer)))
         return answer
 
-    ClusterHolder.ask = counted
+    ClusterStore.ask = counted
 
 
 if __name__ == "__main__":

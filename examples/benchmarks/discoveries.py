@@ -16,8 +16,7 @@ from stopping import DESIGNS, noise, selected, slow, subjects
 from infoselect import PSSSelector
 
 sys.path.append(str(Path(__file__).with_name("boards")))
-from defaults import suite, with_probes
-from tables import add_data_option
+from defaults import SUITE, with_probes
 
 
 def echoes(rng):
@@ -54,11 +53,10 @@ def probes_among_found(frame, y):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=100)
-    add_data_option(parser)
     runs = parser.parse_args().runs
     print("| case | false discovery rate | true columns found |\n| --- | --- | --- |")
     for name, case in CASES.items():
         rate, power = np.mean(Parallel(-1)(delayed(made_up)(case, s) for s in range(runs)), axis=0)
         print(f"| {name} | {rate:.1%} | {f'{power:.0%}' if power else ''} |", flush=True)
-    rates = Parallel(-1)(delayed(probes_among_found)(*load()[:2]) for load in suite().values())
+    rates = Parallel(-1)(delayed(probes_among_found)(*load()[:2]) for load in SUITE.values())
     print(f"| the probes of the {len(rates)} suite tables | {np.mean(rates):.1%} | |")

@@ -146,7 +146,7 @@ def _feature_groups(patterns: list[str], names: list[str]) -> dict[str, list[str
 def _records(event: Any, times: Any) -> np.ndarray:
     """Censored times, as the selector takes them."""
     flags, time = as_table(in_memory(event), "--event"), as_table(in_memory(times), "--target")
-    if time.n_columns > 1 or time.is_label[0]:
+    if time.n_columns > 1 or time.is_categorical[0]:
         raise ValueError(
             "With --event, give one --target, which holds each row's time as a number."
         )

@@ -51,8 +51,10 @@ def with_target(table: Any, targets: Sequence[str]) -> Any:
     check_columns(targets, list(table.columns), [])
     if isinstance(table, pl.DataFrame):
         own = [table.get_column(name).alias("") for name in targets]
-        gaps = [(s.fill_nan(None) if s.dtype.is_float() else s).is_null().to_numpy() for s in own]
-        kept = table.filter(~np.any(gaps, axis=0))
+        missing = [
+            (s.fill_nan(None) if s.dtype.is_float() else s).is_null().to_numpy() for s in own
+        ]
+        kept = table.filter(~np.any(missing, axis=0))
     else:
         kept = table.dropna(subset=list(targets))
     if lost := (total := len(table)) - len(kept):
@@ -77,7 +79,9 @@ def parquet_source(arguments: Namespace) -> str:
     """The address at which the workers read the table."""
     source = Path(arguments.file).expanduser()
     if arguments.missing:
-        raise ValueError("--missing cannot be used with --scheduler. Store gaps as nulls.")
+        raise ValueError(
+            "--missing cannot be used with --scheduler. Store missing values as nulls."
+        )
     if arguments.transpose:
         raise ValueError("--transpose cannot be used with --scheduler. Store one row per sample.")
     if "://" in arguments.file:

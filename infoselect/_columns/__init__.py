@@ -1,7 +1,7 @@
 """Turns any table into checked arrays.
 
-Above this package a column is float64 with NaN for a gap, and a flag says whether it is a label.
-Labels are coded 0, 1, ... from the commonest down, so their spelling never matters.
+Above this package a column is float64 with NaN for a missing value, and a flag says whether it is a
+label. Labels are coded 0, 1, ... from the commonest down, so their spelling never matters.
 """
 
 from infoselect._columns.containers import as_frame, as_table, is_dask, is_frame

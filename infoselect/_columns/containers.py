@@ -90,8 +90,8 @@ def as_table(data: Any, role: str = "X") -> Table:
 def _from_columns(
     columns: list[kinds.Column], n_rows: int, names: Sequence[str] | None, role: str
 ) -> Table:
-    is_label = np.array([label for _, label in columns], bool)
-    return Table([values for values, _ in columns], n_rows, is_label, names, role)
+    is_categorical = np.array([label for _, label in columns], bool)
+    return Table([values for values, _ in columns], n_rows, is_categorical, names, role)
 
 
 def _from_array(data: Any, role: str) -> Table:
@@ -113,8 +113,8 @@ def _from_array(data: Any, role: str) -> Table:
 
 def _from_matrix(array: np.ndarray, names: Sequence[str] | None, role: str) -> Table:
     if array.dtype.kind in "biuf" and not np.ma.is_masked(array) and not kinds.is_too_long(array):
-        is_label = np.full(array.shape[1], array.dtype.kind == "b")
-        return Table(np.asarray(array), len(array), is_label, names, role)
+        is_categorical = np.full(array.shape[1], array.dtype.kind == "b")
+        return Table(np.asarray(array), len(array), is_categorical, names, role)
     return _from_columns([kinds.from_numpy(one, role) for one in array.T], len(array), names, role)
 
 

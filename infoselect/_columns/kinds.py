@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-# The values, with NaN for a gap, and whether they are labels. Times are in seconds.
+# The values, with NaN for a missing value, and whether they are labels. Times are in seconds.
 Column = tuple[np.ndarray, bool]
 
 # Past this, float64 no longer holds every whole number.
@@ -37,16 +37,16 @@ def _kept_apart(whole: np.ndarray) -> np.ndarray:
     return (np.maximum.accumulate(bits - steps) + steps).view(float)[level]
 
 
-def _with_gaps(column: Column, gaps: np.ndarray) -> Column:
-    values = np.full(len(gaps), np.nan)
-    values[~gaps] = column[0]
+def _with_missing(column: Column, missing: np.ndarray) -> Column:
+    values = np.full(len(missing), np.nan)
+    values[~missing] = column[0]
     return values, column[1]
 
 
 def from_numpy(values: np.ndarray, role: str) -> Column:
     if isinstance(values, np.ma.MaskedArray):
-        gaps = np.ma.getmaskarray(values)
-        return _with_gaps(from_numpy(values.data[~gaps], role), gaps)
+        missing = np.ma.getmaskarray(values)
+        return _with_missing(from_numpy(values.data[~missing], role), missing)
     kind = values.dtype.kind
     refuse_complex(values.dtype, role)
     if kind in "biuf":
@@ -58,7 +58,7 @@ def from_numpy(values: np.ndarray, role: str) -> Column:
     return _from_objects(values.tolist(), role)
 
 
-def _is_gap(item: Any) -> bool:
+def _is_missing(item: Any) -> bool:
     if item is None or type(item).__name__ in ("NAType", "NaTType"):
         return True
     can_differ = float | np.floating | Decimal | np.datetime64 | np.timedelta64
@@ -66,26 +66,26 @@ def _is_gap(item: Any) -> bool:
 
 
 def _from_objects(items: list[Any], role: str) -> Column:
-    gaps = np.array([_is_gap(item) for item in items], bool)
-    present = [item for item, gap in zip(items, gaps, strict=True) if not gap]
+    missing = np.array([_is_missing(item) for item in items], bool)
+    present = [item for item, gap in zip(items, missing, strict=True) if not gap]
     kinds = set(map(type, present))
 
     def are(kind: Any) -> bool:
         return bool(kinds) and all(issubclass(own, kind) for own in kinds)
 
     if kinds and all(own.__name__ == "Period" for own in kinds):
-        return _with_gaps(_from_objects([item.start_time for item in present], role), gaps)
+        return _with_missing(_from_objects([item.start_time for item in present], role), missing)
     if are(np.datetime64) or are(np.timedelta64) or are(bool | np.bool_):
-        return _with_gaps(from_numpy(np.array(present), role), gaps)
+        return _with_missing(from_numpy(np.array(present), role), missing)
     if are(Integral) and max(map(abs, present)) > EXACT:
-        return _with_gaps((_kept_apart(np.array(present, object)), False), gaps)
+        return _with_missing((_kept_apart(np.array(present, object)), False), missing)
     if not kinds or are(Real | Decimal):
-        return _with_gaps((np.array(present, float), False), gaps)
+        return _with_missing((np.array(present, float), False), missing)
     if are(datetime.date) or are(datetime.time) or are(datetime.timedelta):
-        return _with_gaps((np.array(list(map(_seconds, present))), False), gaps)
+        return _with_missing((np.array(list(map(_seconds, present))), False), missing)
     codes: dict[str, int] = {}
     labels = np.array([codes.setdefault(str(item), len(codes)) for item in present])
-    return _with_gaps((labels, True), gaps)
+    return _with_missing((labels, True), missing)
 
 
 def _seconds(item: Any) -> float:
@@ -140,8 +140,8 @@ def arrow_series(name: str, array: Any) -> pl.Series:
 
 def from_arrow(name: str, array: Any, role: str) -> Column:
     """A dictionary is Arrow's category, whatever its values are."""
-    values, is_label = from_polars(arrow_series(name, array), role)
-    return values, is_label or hasattr(array.type, "index_type")
+    values, is_categorical = from_polars(arrow_series(name, array), role)
+    return values, is_categorical or hasattr(array.type, "index_type")
 
 
 def from_pandas(series: Any, role: str) -> Column:
@@ -158,7 +158,7 @@ def from_pandas(series: Any, role: str) -> Column:
     if hasattr(dtype, "pyarrow_dtype"):
         return from_arrow(str(series.name), series.array.__arrow_array__(), role)
     if dtype.kind in "biuf":
-        gaps = series.isna().to_numpy(bool)
-        present = series[~gaps].to_numpy(getattr(dtype, "numpy_dtype", None))
-        return _with_gaps(from_numpy(present, role), gaps)
+        missing = series.isna().to_numpy(bool)
+        present = series[~missing].to_numpy(getattr(dtype, "numpy_dtype", None))
+        return _with_missing(from_numpy(present, role), missing)
     return _from_objects(series.tolist(), role)

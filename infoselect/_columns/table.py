@@ -27,7 +27,7 @@ class Table:
 
     source: Any
     n_rows: int
-    is_label: np.ndarray
+    is_categorical: np.ndarray
     names: Sequence[str] | None = None
     role: str = "X"
     first: int = 0
@@ -35,7 +35,7 @@ class Table:
 
     @property
     def n_columns(self) -> int:
-        return len(self.is_label)
+        return len(self.is_categorical)
 
     @property
     def is_sparse(self) -> bool:
@@ -58,7 +58,9 @@ class Table:
         if columns[-1] - columns[0] < len(columns):
             return self.part(int(columns[0]), int(columns[-1]) + 1)
         source, numbers = self.source[:, columns], (self.first + columns).tolist()
-        return replace(self, source=source, is_label=self.is_label[columns], names=numbers)
+        return replace(
+            self, source=source, is_categorical=self.is_categorical[columns], names=numbers
+        )
 
     def describe(self, column: int) -> str:
         if self.names is not None:
@@ -81,7 +83,7 @@ class Table:
         return replace(
             self,
             source=self.source[span] if isinstance(self.source, list) else self.source[:, span],
-            is_label=self.is_label[span],
+            is_categorical=self.is_categorical[span],
             names=None if self.names is None else self.names[span],
             first=self.first + start,
         )
@@ -106,7 +108,7 @@ class Table:
                 f"There is infinity in {self.describe(j)}, at row {self.row_number(row)}. Values"
                 " must be finite: replace it with a number or NaN, or drop the row."
             )
-        for j in np.flatnonzero(self.is_label).tolist():
+        for j in np.flatnonzero(self.is_categorical).tolist():
             values[j] = label_codes(values[j])
         return values
 
@@ -116,11 +118,11 @@ class Table:
     def positions(self, columns: Any, argument: str) -> list[int]:
         return column_positions(columns, self.names, self.n_columns, argument)
 
-    def with_labels(self, columns: Any, argument: str) -> "Table":
+    def with_categorical(self, columns: Any, argument: str) -> "Table":
         """The same table with the given columns treated as labels too."""
-        is_label = self.is_label.copy()
-        is_label[self.positions(columns, argument)] = True
-        return replace(self, is_label=is_label)
+        is_categorical = self.is_categorical.copy()
+        is_categorical[self.positions(columns, argument)] = True
+        return replace(self, is_categorical=is_categorical)
 
 
 def column_positions(

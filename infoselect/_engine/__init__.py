@@ -1,6 +1,6 @@
 """Ranks, cells and spacings: arrays in, arrays out. All compiled code lives here."""
 
-# The modules are the names: `ranks.GAP` says more than `GAP`.
+# The modules are the names: `ranks.MISSING` says more than `MISSING`.
 __all__ = [
     "boosting",
     "cells",
@@ -9,10 +9,10 @@ __all__ = [
     "fingerprints",
     "grid",
     "ranks",
+    "rotations",
     "spacings",
     "sparse_orders",
     "splines",
     "trends",
-    "turns",
     "windows",
 ]

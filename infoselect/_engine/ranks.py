@@ -1,7 +1,7 @@
 """Sorting: the order of each column, and 16-bit rank codes.
 
-An *order* lists row numbers by rising value, gaps last. Its top bit marks an entry whose value
-equals the one before it. Tied rows follow their numbers, so numbering the rows at random (see
+An *order* lists row numbers by rising value, missing values last. Its top bit marks an entry whose
+value equals the one before it. Tied rows follow their numbers, so numbering the rows at random (see
 `Shuffle`) breaks ties at random.
 """
 
@@ -14,8 +14,8 @@ from infoselect._engine.jit import kernel
 
 TIED = np.uint32(1 << 31)
 ROW = np.uint32((1 << 31) - 1)
-# Codes run from 0 to GAP - 1 with the mid-rank of a value; GAP itself is a missing value.
-GAP = 65_535
+# Codes run from 0 to MISSING - 1 with the mid-rank of a value; MISSING itself is a missing value.
+MISSING = 65_535
 
 # A sort key is PASSES digits above the row's number. With SPARE_BITS more bits than there are in
 # the number of rows, few different values share a key.
@@ -157,16 +157,16 @@ def _unpack(keys: np.ndarray, values: np.ndarray, order: np.ndarray) -> bool:
     return True
 
 
-def rank_codes(order: np.ndarray, n_gaps: int = 0) -> np.ndarray:
+def rank_codes(order: np.ndarray, n_missing: int = 0) -> np.ndarray:
     """Each row's mid-rank among the values present, scaled to 16 bits."""
     codes = np.empty(len(order), np.uint16)
-    _fill_codes(order, len(order) - int(n_gaps), codes)
+    _fill_codes(order, len(order) - int(n_missing), codes)
     return codes
 
 
 @kernel
 def _fill_codes(order: np.ndarray, n_present: int, codes: np.ndarray) -> None:
-    start, scale = 0, GAP / (2 * n_present) if n_present else 0.0
+    start, scale = 0, MISSING / (2 * n_present) if n_present else 0.0
     for stop in range(1, n_present + 1):
         if stop == n_present or not order[stop] & TIED:
             code = int((start + stop) * scale)
@@ -174,7 +174,7 @@ def _fill_codes(order: np.ndarray, n_present: int, codes: np.ndarray) -> None:
                 codes[order[i] & ROW] = code
             start = stop
     for i in range(n_present, len(order)):
-        codes[order[i] & ROW] = GAP
+        codes[order[i] & ROW] = MISSING
 
 
 def first_rows(orders: np.ndarray, n_rows: int) -> np.ndarray:
@@ -209,5 +209,5 @@ def _keep_first(orders: np.ndarray, kept: np.ndarray) -> None:
 
 @cache
 def code_scores() -> np.ndarray:
-    """The normal score of every code; a gap scores 0."""
-    return np.append(special.ndtri((np.arange(GAP) + 0.5) / GAP), 0).astype(np.float32)
+    """The normal score of every code; a missing value scores 0."""
+    return np.append(special.ndtri((np.arange(MISSING) + 0.5) / MISSING), 0).astype(np.float32)

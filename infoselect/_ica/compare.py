@@ -172,11 +172,11 @@ def _block_entropies(folds: list[np.ndarray], block: np.ndarray) -> np.ndarray:
     """Each block's mean of -log density, summed over the signals of its fold."""
     surprise = np.empty(len(block))
     for fold, signals in enumerate(folds):
-        surprise[block % FOLDS == fold] = sum(map(_surprise, signals))
+        surprise[block % FOLDS == fold] = sum(map(_minus_log_density, signals))
     return np.bincount(block, surprise) / np.bincount(block)
 
 
-def _surprise(signal: np.ndarray) -> np.ndarray:
+def _minus_log_density(signal: np.ndarray) -> np.ndarray:
     """-log density at each value, from a histogram of u = v / (1 + |v|), whose tails are short."""
     centred = signal - np.median(signal)
     scale = 2 * np.abs(centred).mean() + 1e-12

@@ -9,7 +9,7 @@ import numpy as np
 
 from infoselect._checks import is_integer
 from infoselect._columns import Table, as_frame, as_table, is_frame
-from infoselect._estimation import Sample
+from infoselect.estimators._base import Sample
 
 LEAST_ROWS = 10
 
@@ -128,12 +128,12 @@ def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
 
 
 def as_channels(table: Table) -> np.ndarray:
-    for j in np.flatnonzero(table.is_label).tolist():
+    for j in np.flatnonzero(table.is_categorical).tolist():
         raise ValueError(
-            f"ICA needs numbers, but {table.describe(j)} holds text or labels. Drop it."
+            f"ICA needs numbers, but {table.describe(j)} holds text or categories. Drop it."
         )
     sample = Sample.of(table)
-    sample.refuse_gaps("ICA", "Drop those rows, or interpolate them.")
+    sample.refuse_missing("ICA", "Drop those rows, or interpolate them.")
     return sample.values
 
 

@@ -15,7 +15,7 @@ from infoselect._io.values import typed_table, without_marks
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.IGNORECASE)
 _TOKEN = re.compile(rf"{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+")
-# Other writers leave spaces in a value bare, and a gap empty, and rely on the commas.
+# Other writers leave spaces in a value bare, and a missing one empty, and rely on the commas.
 _FIELD = re.compile(rf"(?:^|,)\s*({_QUOTED}|[^,%]*)\s*(?:%.*)?")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
 # Java's letters for dates. The longest run that is listed decides.
@@ -52,7 +52,7 @@ def _unescaped(found: re.Match[str]) -> str:
 
 
 def _value(token: str) -> str | None:
-    """Only a bare question mark is a gap."""
+    """Only a bare question mark is a missing value."""
     if len(token) > 1 and token[0] == token[-1] and token[0] in "'\"":
         text = re.sub(r"\\(u[0-9a-fA-F]{4}|[0-3][0-7]{2}|[0-7]{1,2}|.)", _unescaped, token[1:-1])
         return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -8,7 +8,7 @@ import numpy as np
 
 from infoselect._io.dates import looks_dated
 from infoselect._io.options import Options
-from infoselect._io.values import GAPS, NUMBER_GAPS, looks_numeric
+from infoselect._io.values import MISSING_AMONG_NUMBERS, MISSING_MARKS, looks_numeric
 from infoselect._words import either, option
 
 Row = tuple[str | None, ...]
@@ -31,9 +31,9 @@ def has_number(row: Row) -> bool:
 
 
 def _columns(body: Sequence[Row], options: Options) -> tuple[list[list[str]], list[int]]:
-    """Each column's cells without the gaps, and the columns that hold mostly values."""
-    gaps = {*GAPS, *options.missing}
-    columns = [[c for c in column if c and c not in gaps] for column in zip(*body, strict=True)]
+    """Each column's cells without the missing ones, and the columns that hold mostly values."""
+    missing = {*MISSING_MARKS, *options.missing}
+    columns = [[c for c in column if c and c not in missing] for column in zip(*body, strict=True)]
     return columns, [j for j, own in enumerate(columns) if 2 * sum(map(is_value, own)) > len(own)]
 
 
@@ -83,10 +83,12 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
     if not valued:
         repeats = [first[j] in own for j, own in enumerate(columns) if own]
         return 2 * sum(repeats) <= len(repeats), None
-    gaps = {None, *GAPS, *options.missing}
+    missing = {None, *MISSING_MARKS, *options.missing}
     numbered = {j: cell for j in valued if (cell := first[j]) and is_value(cell)}
-    words = [j for j in valued if first[j] not in gaps and j not in numbered]
-    texts = [j for j, own in enumerate(columns) if j not in valued and own and first[j] not in gaps]
+    words = [j for j in valued if first[j] not in missing and j not in numbered]
+    texts = [
+        j for j, own in enumerate(columns) if j not in valued and own and first[j] not in missing
+    ]
     unlike = [j for j in texts if _is_of_another_kind(str(first[j]), columns[j])]
     if len(words) >= max(1, len(numbered)) or 1 < len(unlike) > 0.75 * len(texts):
         return True, None
@@ -142,12 +144,12 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
 
 def n_further_rows(body: list[Row], options: Options) -> int:
     """Rows of units or more names: where values follow they have words, which never come again."""
-    gaps = {None, *GAPS, *NUMBER_GAPS, *options.missing}
+    missing = {None, *MISSING_MARKS, *MISSING_AMONG_NUMBERS, *options.missing}
     count = 0
     for at, row in enumerate(body[: min(MOST_FURTHER_ROWS, len(body) - 1)]):
         columns, valued = _columns(body[at + 1 :], options)
         names_the_index = count > 0 and not any(row[1:]) and not is_value(row[0])
-        has_words = any(row[j] not in gaps for j in valued)
+        has_words = any(row[j] not in missing for j in valued)
         has_words |= all(
             re.fullmatch("[-=_]+", cell or "-") for cell in row
         )  # No units, or a rule.
@@ -173,7 +175,7 @@ def joined(names: list[str | None], further: list[Row], width: int) -> tuple[lis
             "Line {}"
             + (f" and the {len(further) - 1} after it" if len(further) > 1 else "")
             + " was taken for units or notes on the names, and skipped. If it is data, name its"
-            f" marks of a gap with {option('missing')}."
+            f" marks of a missing value with {option('missing')}."
         )
     group, whole = None, []
     for j, name in enumerate(names):

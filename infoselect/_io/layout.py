@@ -127,7 +127,7 @@ def find(grid: Grid, options: Options) -> Layout:
             notices.append(notice.format(lines[start + 1]))
         start += 1 + extra
     else:
-        # Without a header there is no telling a title from a first row with many gaps.
+        # Without a header there is no telling a title from a first row with many missing values.
         while start and widths[start - 1] == width and has_number(cells.row(start - 1)):
             start -= 1
         if start:

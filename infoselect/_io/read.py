@@ -61,7 +61,7 @@ def read_table(
     header : bool, optional
         Whether the first row holds names. Without them, columns are column_1, column_2, ...
     missing : str, number or list of them
-        Further marks of a gap, beside empty cells, "?", "NA", "NaN" and "null".
+        Further marks of a missing value, beside empty cells, "?", "NA", "NaN" and "null".
     text_columns : str or list of str
         Columns to leave as text, whatever they look like.
     date_format : str, optional

@@ -10,7 +10,7 @@ from infoselect._io.dates import DATED, as_given_dates, guessed_dates
 from infoselect._io.options import Options
 from infoselect._words import option
 
-GAPS: tuple[str, ...] = (
+MISSING_MARKS: tuple[str, ...] = (
     "?",
     "NA",
     "N/A",
@@ -23,9 +23,9 @@ GAPS: tuple[str, ...] = (
     "<NA>",
     "\\N",
 )
-GAPS += ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
-# These can be real categories, and are gaps only among numbers.
-NUMBER_GAPS = ("None", "none", "na", "NAN", "-", "--", "\u2013", "\u2014", ".")
+MISSING_MARKS += ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
+# These can be real categories, and mean a missing value only among numbers.
+MISSING_AMONG_NUMBERS = ("None", "none", "na", "NAN", "-", "--", "\u2013", "\u2014", ".")
 # A column with this share of numbers is a number column, and a word in it is an error. With the
 # second share it is text, which deserves a warning.
 MOSTLY, PARTLY = 0.9, 0.5
@@ -65,7 +65,7 @@ def _blanked(series: pl.Series, where: pl.Series) -> pl.Series:
 
 
 def _bare(series: pl.Series) -> pl.Series:
-    series = _without(series, NUMBER_GAPS)
+    series = _without(series, MISSING_AMONG_NUMBERS)
     if not series.str.contains(r"[^0-9.,eE+-]|-$").any():
         return series
     series = series.str.replace_many([*map(chr, _LOOKALIKES)], [*map(chr, _LOOKALIKES.values())])
@@ -86,7 +86,9 @@ def typed_table(
     """
     # Quoted names read well in messages, and polars cannot take one for a pattern such as ^a$.
     cells = cells.rename(dict(zip(cells.columns, map(repr, names), strict=True)))
-    cells = cells.select(pl.when(~pl.all().is_in((*GAPS, *options.missing))).then(pl.all()))
+    cells = cells.select(
+        pl.when(~pl.all().is_in((*MISSING_MARKS, *options.missing))).then(pl.all())
+    )
     texts = set(map(repr, options.text_columns))
     marks = Marks([c for c in cells if c.name not in texts], options, separator, has_points)
     has_points = options.decimal == "." or (options.decimal is None and separator != ";")
@@ -94,15 +96,18 @@ def typed_table(
     floats = cells.select(pl.all().cast(pl.Float64, strict=False).fill_nan(None))
     columns = []
     for name, text, whole, real in zip(names, cells, wholes, floats, strict=True):
-        n_gaps = text.null_count()
+        n_missing = text.null_count()
         if text.name in texts:
             typed = text
         elif (dated := as_given_dates(text, lines, options.date_format)) is not None:
             typed = dated
-        elif whole.null_count() == n_gaps < len(text):
+        elif whole.null_count() == n_missing < len(text):
             typed = _without_codes(whole, options)
-        elif n_gaps == len(text) or (
-            has_points and real.null_count() == n_gaps and not marks.seen_comma and _is_small(real)
+        elif n_missing == len(text) or (
+            has_points
+            and real.null_count() == n_missing
+            and not marks.seen_comma
+            and _is_small(real)
         ):
             typed = _without_codes(real, options)
         else:
@@ -193,7 +198,8 @@ def _typed(series: pl.Series, lines: np.ndarray, options: Options, marks: Marks)
             f" has {series[at]!r}."
         )
         remedy = (
-            f"If that marks a gap, name it with {option('missing')}; if the column is text, name it"
+            f"If that marks a missing value, name it with {option('missing')}; if the column is"
+            " text, name it"
             f" with {option('text_columns')}."
         )
         if looks_numeric(series[at]):
@@ -209,7 +215,7 @@ def _typed(series: pl.Series, lines: np.ndarray, options: Options, marks: Marks)
 
 
 def _without_codes(numbers: pl.Series, options: Options) -> pl.Series:
-    """A numeric code for a gap, such as -200, also matches -200.0."""
+    """A numeric code for a missing value, such as -200, also matches -200.0."""
     for word in options.missing:
         if re.fullmatch(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?", word):
             is_code = numbers.cast(pl.Float64) == float(word.replace(",", "."))
@@ -227,7 +233,7 @@ def as_text(series: pl.Series) -> pl.Series:
 
 
 def without_marks(series: pl.Series, options: Options) -> pl.Series:
-    """The user's marks of a gap, applied to a column that already has its type."""
+    """The user's marks of a missing value, applied to a column that already has its type."""
     bare = series.alias("")
     if series.dtype.is_numeric():
         return _without_codes(bare, options).alias(series.name)

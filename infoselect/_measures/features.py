@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from infoselect._engine.counts import joint_labels
-from infoselect._engine.ranks import GAP
-from infoselect._estimation import Ranked, split_by
+from infoselect._engine.ranks import MISSING
+from infoselect.estimators._base import Ranked, split_by
 
 # The finest wave on a single column, and the functions that a side's columns share between them.
 FINEST_WAVE, FUNCTION_BUDGET = 16, 32
@@ -39,7 +39,7 @@ class Conditioning:
     """Cells within which `given` barely varies, and a smooth fit for what variation is left."""
 
     def __init__(self, given: Sequence[Ranked], n: int, local: bool, rng: np.random.Generator):
-        counted = [c for c in given if c.is_label or c.n_levels <= 12]
+        counted = [c for c in given if c.is_categorical or c.n_levels <= 12]
         self.cell = joint_labels([c.level for c in counted] or [np.zeros(n, np.int64)])
         if local and (self.cell.max() + 1) * 2 > n and len(counted) > 1:
             counted, self.cell = [], np.zeros(n, np.int64)
@@ -48,9 +48,9 @@ class Conditioning:
         self._smooth = _span(_smooth_functions(given, rng)) if self._numbers else np.zeros((n, 0))
         self.n_used = 0
 
-    def shear(self, column: Ranked) -> Ranked:
+    def residual(self, column: Ranked) -> Ranked:
         """A number less its fit: it has the same information given the rest, and is less alike."""
-        if column.is_label or column.n_levels <= 12 or column.n_gaps or not self._numbers:
+        if column.is_categorical or column.n_levels <= 12 or column.n_missing or not self._numbers:
             return column
         return Ranked.of(column.scores - self.fit(column), False, column.seed)
 
@@ -94,14 +94,14 @@ def _functions(columns: Sequence[Ranked]) -> list[tuple[int, np.ndarray]]:
     finest = int(np.clip(min(FUNCTION_BUDGET // len(columns), n // 25), 2, FINEST_WAVE))
     functions = []
     for column in columns:
-        if column.is_label:
+        if column.is_categorical:
             flags = range(min(column.n_levels, 4 * FINEST_WAVE, n // 4))
             functions += [(1 + v // 4, (column.level == v).astype(float)) for v in flags]
             continue
         functions.append((1, column.scores))
-        if column.n_gaps:
-            functions.append((1, (column.codes == GAP).astype(float)))
-        angle = column.codes * (np.pi / GAP)
+        if column.n_missing:
+            functions.append((1, (column.codes == MISSING).astype(float)))
+        angle = column.codes * (np.pi / MISSING)
         functions += [(k, np.cos(k * angle)) for k in range(2, min(finest + 1, column.n_levels))]
     if len(columns) <= MOST_PAIRED:
         functions += [
@@ -116,14 +116,14 @@ def _smooth_functions(given: Sequence[Ranked], rng: np.random.Generator) -> np.n
     count = int(np.clip(min(2 * n ** (1 / 3), n / (8 * len(given))), 1, 40))
     functions, points = [np.ones(n)], []
     for column in given:
-        if column.is_label:
+        if column.is_categorical:
             flags = [column.level == v for v in range(min(column.n_levels, MOST_FLAGS, n // 8))]
             functions += flags
             points += [2.0 * flag for flag in flags[:8]]
         else:
             knots = np.unique(np.quantile(column.scores, np.arange(count) / count))
             functions += [np.maximum(column.scores - knot, 0) for knot in knots]
-            functions += [column.codes == GAP] * (column.n_gaps > 0)
+            functions += [column.codes == MISSING] * (column.n_missing > 0)
             points.append(column.scores)
     if len(given) > 1:
         place = np.column_stack(points)

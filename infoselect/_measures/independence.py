@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import Seed, check_count
-from infoselect._estimation import Run, Sample, canonical, rank_columns, split_by
 from infoselect._measures.features import Conditioning, Features
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
-from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
+from infoselect.estimators._base import Run, Sample, canonical, rank_columns, split_by
+from infoselect.estimators._methods import Method, as_estimator, running
 
 RESAMPLES_PER_TASK = 50
 
@@ -105,7 +105,8 @@ def _p_value(
 ) -> float:
     n = x.values.shape[1]
     first, second, known = (
-        canonical(rank_columns(s.values, s.is_label, run.seed, run.threads)) for s in (x, y, given)
+        canonical(rank_columns(s.values, s.is_categorical, run.seed, run.threads))
+        for s in (x, y, given)
     )
     unit = units([column.scores for column in first + second] or [np.ones(n)])
     keys = {column.key for column in known}
@@ -116,7 +117,7 @@ def _p_value(
     rng = np.random.default_rng([run.seed, 5])
     conditioning = Conditioning(known, n, unit is None, rng)
     fits = [conditioning.fit(side[0]) for side in sides]
-    sides = [[conditioning.shear(column) for column in side] for side in sides]
+    sides = [[conditioning.residual(column) for column in side] for side in sides]
     conditioning.settle(fits)
     a, b = map(conditioning.features, sides)
     if not len(a.stops) or not len(b.stops):

@@ -8,8 +8,8 @@ import numpy as np
 from infoselect._checks import Seed, check_flag
 from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
-from infoselect._methods import Method, as_estimator, running
 from infoselect._threads import progress_bar
+from infoselect.estimators._methods import Method, as_estimator, running
 
 
 def entropy(
@@ -23,14 +23,15 @@ def entropy(
 ) -> float:
     """Estimate the joint entropy of the columns of X.
 
-    Labels (text, booleans, categories) have their Shannon entropy, and numbers their differential
-    entropy. A mixed table has H(labels) + h(numbers | labels). The default method reads rounded and
-    whole numbers as measurements, each spread over its rounding interval.
+    Categorical columns (text, booleans, categories) have their Shannon entropy, and numbers their
+    differential entropy. A mixed table has H(labels) + h(numbers | labels). The default method
+    reads rounded and whole numbers as measurements, each spread over its rounding interval.
 
     Parameters
     ----------
     X : array, series, DataFrame or sparse matrix of shape (rows,) or (rows, columns)
-        Numbers must have no gaps. In a label, a gap is one more value.
+        Numbers must have no missing values. In a categorical column, a missing value is one more
+        value.
     method : str or estimator, default="adaptive"
         "adaptive", "grid", "kl", "ksg", "tkl", "tksg", or an object from `infoselect.estimators`.
     base : float, optional
@@ -41,8 +42,8 @@ def entropy(
     random_state : int, Generator, RandomState or None, default=0
         Seeds the halving of the rows and the breaking of ties.
     discrete : "auto", bool or list, default="auto"
-        True counts every column as a label and False none. A list of names or positions, or a mask,
-        marks those columns as labels too.
+        True counts every column as categorical and False none. A list of names or positions, or a
+        mask, marks those columns as categorical too.
 
     Returns
     -------
@@ -61,7 +62,11 @@ def entropy(
     estimator, unit = as_estimator(method), nats_per_unit(base)
     (sample,) = as_samples(discrete, X=X)
     with running(estimator, n_jobs, random_state) as run:
-        numbers = sample.pick(np.flatnonzero(~sample.is_label)) if sample.is_label.any() else sample
+        numbers = (
+            sample.pick(np.flatnonzero(~sample.is_categorical))
+            if sample.is_categorical.any()
+            else sample
+        )
         if len(numbers) and not has_density(numbers):
             return -np.inf
         return float(estimator._entropy(sample, run)) / unit
@@ -140,7 +145,7 @@ def total_correlation(
     Parameters
     ----------
     X : array, DataFrame or sparse matrix of shape (rows, columns)
-        Columns of any kind. With the default method a gap is one more value.
+        Columns of any kind. With the default method a missing value is one more value.
     method, base, n_jobs, random_state, discrete
         As for `entropy`.
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from infoselect._checks import warn
 from infoselect._columns import Table, as_table, check_rows, column_positions
-from infoselect._estimation import Sample, smallest_variance, standardise
-from infoselect._repeats import distinct_rows
+from infoselect._rows import distinct_rows
+from infoselect.estimators._base import Sample, smallest_variance, standardise
 
 # Labels can be counted in any number of rows; spacings need a few.
 LEAST_ROWS = 8
@@ -42,14 +42,14 @@ def distinct_samples(discrete: Any, data: dict[str, Any]) -> tuple[list[Sample],
     tables = [as_table(table, role) for role, table in data.items()]
     if not (isinstance(discrete, str) and discrete == "auto"):
         tables = _override(tables, discrete)
-    counted = all(table.is_label.all() for table in tables)
+    counted = all(table.is_categorical.all() for table in tables)
     check_rows(tables, 2 if counted else LEAST_ROWS, "an estimate")
     rows = distinct_rows(tables)
     return [Sample.of(table.take(rows)) for table in tables], tables[0].n_rows, rows
 
 
 def _override(tables: list[Table], discrete: Any) -> list[Table]:
-    guessed = np.concatenate([table.is_label for table in tables])
+    guessed = np.concatenate([table.is_categorical for table in tables])
     if isinstance(discrete, bool | np.bool_):
         flags = np.full(len(guessed), bool(discrete))
     else:
@@ -59,19 +59,19 @@ def _override(tables: list[Table], discrete: Any) -> list[Table]:
     ends = np.cumsum([table.n_columns for table in tables])
     changed = []
     for table, own in zip(tables, np.split(flags, ends[:-1]), strict=True):
-        for j in np.flatnonzero(table.is_label & ~own).tolist():
+        for j in np.flatnonzero(table.is_categorical & ~own).tolist():
             if table.column(j).max() > 1:
                 raise ValueError(
                     f"discrete=False, but {table.describe(j)} holds text or categories. Convert it"
                     " to numbers, or use discrete='auto'."
                 )
-        changed.append(replace(table, is_label=own))
+        changed.append(replace(table, is_categorical=own))
     return changed
 
 
 def has_density(numbers: Sample) -> bool:
     """Whether the numbers fill their space. If they do not, a warning says why."""
-    numbers.refuse_gaps("differential entropy")
+    numbers.refuse_missing("differential entropy")
     d, n = numbers.values.shape
     if n <= d:
         raise ValueError(

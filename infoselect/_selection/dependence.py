@@ -8,8 +8,8 @@ import polars as pl
 from infoselect._checks import warn
 from infoselect._columns import is_dask, is_frame
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.holders import Block, Facts, Holder
 from infoselect._selection.plan import Plan
+from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
 from infoselect._targets import Target
 from infoselect._words import either, setting
 
@@ -21,11 +21,13 @@ SERIAL_INERTIA, SERIAL_ROWS = 0.5, 100
 NEAR = 0.25
 
 
-def warn_of_dependence(X: Any, target: Target, holder: Holder, plan: Plan, facts: Facts) -> None:
+def warn_of_dependence(
+    X: Any, target: Target, store: ColumnStore, plan: Plan, statistics: ColumnStatistics
+) -> None:
     if plan.unit is not None or plan.n_rows < SERIAL_ROWS:
         return
     groups = either("pass groups to fit", "use --groups")
-    if min(facts.inertia, target.inertia) > SERIAL_INERTIA:
+    if min(statistics.inertia, target.inertia) > SERIAL_INERTIA:
         remedy = f"Set {setting('time_ordered', True)}"
         if (name := _sorted_dates(X)) is not None:
             remedy = (
@@ -36,7 +38,7 @@ def warn_of_dependence(X: Any, target: Target, holder: Holder, plan: Plan, facts
             "Neighbouring rows are much alike, in the columns and in the target, so a column that"
             f" only tells the time or the subject can pass for signal. {remedy}, or {groups}."
         )
-    elif (share := _near_copies(holder, plan, facts)) > 0.05:
+    elif (share := _near_copies(store, plan, statistics)) > 0.05:
         warn(
             f"About {share:.0%} of the rows are near copies of others, as SMOTE, augmentation and"
             " repeated measurements make them, so noise can pass for signal. Select on the original"
@@ -55,12 +57,12 @@ def _sorted_dates(X: Any) -> str | None:
     return None
 
 
-def _near_copies(holder: Holder, plan: Plan, facts: Facts) -> float:
+def _near_copies(store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -> float:
     """The share of 256 rows, in up to 24 whitened columns of numbers that seldom tie."""
-    columns = np.flatnonzero(facts.is_candidate & (2 * facts.n_values > plan.n_rows))[:24]
+    columns = np.flatnonzero(statistics.is_candidate & (2 * statistics.n_values > plan.n_rows))[:24]
     if len(columns) < 6:
         return 0.0
-    scores = code_scores().take(holder.ask(Block.sample_codes, columns)[:, :8192])
+    scores = code_scores().take(store.ask(Block.sample_codes, columns)[:, :8192])
     sizes, axes = np.linalg.eigh(np.cov(scores))
     if np.count_nonzero(kept := sizes > 0.1) < 6:
         return 0.0

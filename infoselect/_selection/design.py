@@ -8,9 +8,9 @@ import numpy as np
 
 from infoselect._columns import Table
 from infoselect._rows import LEAST_UNITS, independent_units, time_blocks
-from infoselect._selection.holders import cluster
 from infoselect._selection.inputs import Problem, content_order
 from infoselect._selection.plan import Plan
+from infoselect._selection.store import cluster
 from infoselect._targets import Adjustment, Target
 from infoselect._words import named
 
@@ -99,7 +99,7 @@ class Design:
     def of(cls, settings: Any, problem: Problem, roles: Roles, groups: Any) -> "Design":
         table, target, n, notes = problem.table, problem.target, problem.table.n_rows, []
         given = cluster.some_columns(table, roles.given)
-        adjustment = Adjustment.of(given.values(), given.is_label.tolist(), target.weight)
+        adjustment = Adjustment.of(given.values(), given.is_categorical.tolist(), target.weight)
         in_time = settings.time_ordered
         unit = independent_units(groups, in_time, target.series(), problem.n_given, table.rows)
         group, sequence = None if groups is None else unit, np.arange(n) if in_time else None
@@ -148,7 +148,7 @@ def _varies_within(target: Target, group: np.ndarray) -> bool:
 def _moments(column: Table, name: str) -> np.ndarray:
     """Each row's place among the distinct times."""
     what = f"{named('time_column')} {name!r}"
-    if column.is_label[0]:
+    if column.is_categorical[0]:
         raise ValueError(f"{what} holds text or categories. Convert it to dates or numbers.")
     if (missing := np.isnan(values := column.column(0))).any():
         raise ValueError(

@@ -8,10 +8,10 @@ from sklearn.base import clone
 
 from infoselect._checks import as_seed, check_count
 from infoselect._selection.design import Design, Roles
-from infoselect._selection.holders import cluster
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import take_rows
 from infoselect._selection.selector import PSSSelector
+from infoselect._selection.store import cluster
 from infoselect._threads import Threads, progress_bar
 
 
@@ -58,7 +58,7 @@ def selection_frequencies(
     table, target, seed = problem.table, problem.target, as_seed(selector.random_state)
     unit = Design.of(selector, problem, Roles.of(selector, table), groups).unit
     # A half with few values of a quantity must not be read as classes.
-    task = selector.task if any(o.is_label for o in target.outcomes) else "regression"
+    task = selector.task if any(o.is_categorical for o in target.outcomes) else "regression"
 
     def half(number: int) -> np.ndarray:
         rng = np.random.default_rng([seed, number // 2])

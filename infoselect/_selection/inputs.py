@@ -7,9 +7,9 @@ import numpy as np
 
 from infoselect._columns import Table, as_frame, as_table, check_rows, is_dask
 from infoselect._measures import LEAST_ROWS
-from infoselect._repeats import distinct_rows
-from infoselect._selection.holders import cluster
+from infoselect._rows import distinct_rows
 from infoselect._selection.plan import SAMPLE_ROWS
+from infoselect._selection.store import cluster
 from infoselect._targets import Target, as_target, target_table
 from infoselect._words import named
 
@@ -34,7 +34,7 @@ class Problem:
 def as_problem(X: Any, y: Any, sample_weight: Any, task: str, categorical: Any) -> Problem:
     table = cluster.as_any_table(X)
     if not (categorical is None or (isinstance(categorical, str) and categorical == "from_dtype")):
-        table = table.with_labels(categorical, "categorical_features")
+        table = table.with_categorical(categorical, "categorical_features")
     outcomes, is_censored = target_table(cluster.in_memory(y))
     check_rows([table, outcomes], LEAST_ROWS, "selection")
     n_given = table.n_rows
@@ -63,11 +63,11 @@ def _as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
             f" {n_rows} rows. Give one weight for each row."
         )
     given = np.asarray(as_frame(sample_weight)).ravel()
-    if table.is_label[0] and given.dtype != bool:
+    if table.is_categorical[0] and given.dtype != bool:
         raise ValueError(
             f"{named('sample_weight')} holds text or categories. Give each row a number."
         )
-    weight = given.astype(float) if table.is_label[0] else table.column(0)
+    weight = given.astype(float) if table.is_categorical[0] else table.column(0)
     for wrong, what in ((np.isnan(weight), "missing (NaN)"), (weight < 0, "negative")):
         if wrong.any():
             raise ValueError(
@@ -96,12 +96,12 @@ def content_order(problem: Problem) -> np.ndarray | None:
     first = (
         cluster.some_columns(table, range(count)) if is_dask(table.source) else table.part(0, count)
     )
-    keys = [*zip(first.values(), first.is_label, strict=True)]
+    keys = [*zip(first.values(), first.is_categorical, strict=True)]
     keys += [(outcome.level, not outcome.is_ordered) for outcome in target.outcomes]
     rank = np.zeros(table.n_rows, np.int64)
-    for values, is_label in keys:
+    for values, is_categorical in keys:
         _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-        key = counts[level] if is_label else level
+        key = counts[level] if is_categorical else level
         rank = np.unique(rank * (table.n_rows + 1) + key, return_inverse=True)[1]
         if rank.max() + 1 == table.n_rows:
             break

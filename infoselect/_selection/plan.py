@@ -141,7 +141,7 @@ class Plan:
             weight = np.bincount(strata)[strata[rows]] / np.bincount(strata[rows])[strata[rows]]
         return weight if self.target.weight is None else weight * self.target.weight[rows]
 
-    def adjust(self, values: np.ndarray, is_label: np.ndarray) -> None:
+    def adjust(self, values: np.ndarray, is_categorical: np.ndarray) -> None:
         """Columns in the table's own order lose what the adjustment predicts of them, in place.
 
         One that it hardly predicts keeps its values, and so its shape. So does one of three or
@@ -154,8 +154,10 @@ class Plan:
                     break
                 left = own.residuals(scores[None])[0]
                 if (share := left.var() / (scores.var() + 1e-30)) > 1e-9:
-                    if share < 0.9 * own.share_free and not (is_label[j] and column.max() > 1):
-                        is_label[j] = False
+                    if share < 0.9 * own.share_free and not (
+                        is_categorical[j] and column.max() > 1
+                    ):
+                        is_categorical[j] = False
                         column[:] = np.where(
                             np.isnan(column), np.nan, left[self.shuffle.place].round(9)
                         )

@@ -22,10 +22,13 @@ def describe(
     selection: Selection, found: Associations, roles: Roles, alpha: float
 ) -> tuple[Record, Record]:
     """What to keep of the steps, and of all the columns."""
-    facts, chosen = found.facts, np.array([step.column for step in selection.steps], np.int64)
+    statistics, chosen = (
+        found.statistics,
+        np.array([step.column for step in selection.steps], np.int64),
+    )
     evidence, names = found.marginal[:, 0], roles.names
     is_related = found.discovery_rates(evidence) <= alpha
-    others = np.setdiff1d(np.flatnonzero(facts.varies), chosen)
+    others = np.setdiff1d(np.flatnonzero(statistics.varies), chosen)
     columns, n_searched = found.fetch(chosen), len(found.path.steps)
     shared, is_twin = (
         np.zeros((len(chosen), len(others))),
@@ -36,25 +39,27 @@ def describe(
         (slice(n_searched), slice(None)),
         (slice(n_searched, None), is_related[others]),
     ):
-        pair = overlaps(found.holder, found.plan, columns[own], others[among])
+        pair = overlaps(found.store, found.plan, columns[own], others[among])
         shared[own, among], is_twin[own, among] = pair
 
     reason = np.where(is_related, "related", "unrelated").astype(object)
     if len(chosen):
-        explains = is_related[others] & (shared.max(axis=0) >= REDUNDANT * facts.nats[others])
+        explains = is_related[others] & (shared.max(axis=0) >= REDUNDANT * statistics.nats[others])
         for at in np.flatnonzero(explains | is_twin.any(axis=0)):
             reason[others[at]] = f"redundant with {names[chosen[shared[:, at].argmax()]]}"
     for lost, rival in found.path.displaced.items():
         if len(chosen) and lost in others:
             nearest = chosen[shared[:, np.searchsorted(others, lost)].argmax()]
             reason[lost] = f"displaced by {names[rival if rival in chosen else nearest]}"
-    stands_for = dict(zip(facts.original[chosen[::-1]], chosen[::-1], strict=True))
-    for j, original in enumerate(facts.original):
+    stands_for = dict(zip(statistics.original[chosen[::-1]], chosen[::-1], strict=True))
+    for j, original in enumerate(statistics.original):
         if (source := stands_for.get(original, original)) != j:
             reason[j] = f"copy of {names[source]}"
-    reason[~facts.varies], reason[chosen] = "constant", "selected"
+    reason[~statistics.varies], reason[chosen] = "constant", "selected"
     if found.plan.adjustments:
-        reason[~facts.varies & ~np.isin(np.arange(len(names)), chosen)] = "constant once adjusted"
+        reason[~statistics.varies & ~np.isin(np.arange(len(names)), chosen)] = (
+            "constant once adjusted"
+        )
     reason[roles.given], reason[[] if roles.time is None else roles.time] = "given", "time"
 
     closest = (
@@ -70,10 +75,10 @@ def describe(
     }
     every = {
         "feature": list(names),
-        "own_mi": facts.nats,
+        "own_mi": statistics.nats,
         "own_p_value": np.exp(-evidence),
         "reason": reason.tolist(),
-        "is_leak": facts.is_leak,
+        "is_leak": statistics.is_leak,
         "members": roles.members,
     }
     return steps, every

@@ -9,26 +9,26 @@ import numpy as np
 from infoselect._checks import Seed
 from infoselect._columns import Table, as_table, check_rows, is_dask, label_codes
 from infoselect._engine.ranks import sort_columns
-from infoselect._estimation import Estimator, Run, Sample
 from infoselect._measures import nats_per_unit
-from infoselect._methods import Method, as_estimator, running
-from infoselect._selection.holders import Sorted, Survey, ThinBlock, cluster, in_blocks
 from infoselect._selection.inputs import Problem, as_problem
 from infoselect._selection.plan import Plan
+from infoselect._selection.store import Sorted, SparseBlock, Univariate, cluster, in_blocks
 from infoselect._targets import Adjustment, Target
 from infoselect._words import setting
 from infoselect.estimators import Adaptive
+from infoselect.estimators._base import Estimator, Run, Sample
+from infoselect.estimators._methods import Method, as_estimator, running
 
 
-def _score_block(table: Table, survey: Survey) -> np.ndarray:
-    values, is_label = table.values(), table.is_label.copy()
-    survey.plan.adjust(values, is_label)
-    columns = Sorted.of(sort_columns(values, survey.plan.shuffle), is_label)
-    return survey.plan.target.total(survey.weigh(columns, 0)[0].T)
+def _score_block(table: Table, univariate: Univariate) -> np.ndarray:
+    values, is_categorical = table.values(), table.is_categorical.copy()
+    univariate.plan.adjust(values, is_categorical)
+    columns = Sorted.of(sort_columns(values, univariate.plan.shuffle), is_categorical)
+    return univariate.plan.target.total(univariate.weigh(columns, 0)[0].T)
 
 
-def _score_thin(table: Table, survey: Survey) -> np.ndarray:
-    return survey.plan.target.total(ThinBlock(table, survey).weigh(0)[0].T)
+def _score_thin(table: Table, univariate: Univariate) -> np.ndarray:
+    return univariate.plan.target.total(SparseBlock(table, univariate).weigh(0)[0].T)
 
 
 def refuse_dask(estimator: Estimator, X: Any) -> None:
@@ -49,9 +49,9 @@ class JointInformation:
                 f" {setting('method', 'adaptive')}."
             )
         self._estimator, self._table, self._run = estimator, table, run
-        values = [label_codes(o.level) if o.is_label else o.values for o in target.outcomes]
-        is_label = np.array([outcome.is_label for outcome in target.outcomes])
-        self._target = Sample(np.array(values, float), is_label, ["y"] * len(values))
+        values = [label_codes(o.level) if o.is_categorical else o.values for o in target.outcomes]
+        is_categorical = np.array([outcome.is_categorical for outcome in target.outcomes])
+        self._target = Sample(np.array(values, float), is_categorical, ["y"] * len(values))
 
     def __call__(self, chosen: Sequence[int], candidates: np.ndarray) -> np.ndarray:
         none = self._target.pick([])
@@ -76,7 +76,7 @@ def _adjustment(given: Any, problem: Problem, estimator: Estimator) -> Adjustmen
     table = as_table(given, "given")
     check_rows([replace(problem.table, n_rows=problem.n_given), table], 1, "an adjustment")
     table = table if problem.table.rows is None else table.take(problem.table.rows)
-    return Adjustment.of(table.values(), table.is_label.tolist(), problem.target.weight)
+    return Adjustment.of(table.values(), table.is_categorical.tolist(), problem.target.weight)
 
 
 def mutual_info_scores(
@@ -137,8 +137,8 @@ def mutual_info_scores(
         if not isinstance(estimator, Adaptive):
             joint = JointInformation(estimator, table, problem.target, run)
             return joint([], np.arange(table.n_columns)) / unit
-        survey = Survey(Plan.draw(target, run.seed, adjustments=adjustments))
+        univariate = Univariate(Plan.draw(target, run.seed, adjustments=adjustments))
         if is_dask(X):
-            return cluster.gather(cluster.lazy_blocks(table, _score_block, survey)[1]) / unit
-        parts, scores = in_blocks(table, survey, _score_block, _score_thin, run.threads)
+            return cluster.gather(cluster.lazy_blocks(table, _score_block, univariate)[1]) / unit
+        parts, scores = in_blocks(table, univariate, _score_block, _score_thin, run.threads)
     return np.concatenate(scores)[np.argsort(np.concatenate(parts))] / unit

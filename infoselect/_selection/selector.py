@@ -14,27 +14,27 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_flag, warn
 from infoselect._columns import Table, as_frame, is_dask, is_frame
-from infoselect._methods import Method, as_estimator, running
 from infoselect._selection import report
 from infoselect._selection.dependence import warn_of_dependence
 from infoselect._selection.design import Design, Roles
-from infoselect._selection.holders import (
-    Facts,
-    Grouped,
-    Holder,
-    Shelf,
-    Survey,
-    cluster,
-    group_block,
-)
 from infoselect._selection.inputs import as_problem
 from infoselect._selection.output import as_rows, keep_columns
 from infoselect._selection.scores import JointInformation, refuse_dask
 from infoselect._selection.search import Search
 from infoselect._selection.stopping import Associations, Curve, EstimatorModel, Scoring, as_goal
+from infoselect._selection.store import (
+    ColumnStatistics,
+    ColumnStore,
+    Grouped,
+    LocalStore,
+    Univariate,
+    cluster,
+    group_block,
+)
 from infoselect._threads import Threads, progress_bar
 from infoselect._words import counted, named, setting
 from infoselect.estimators import Adaptive
+from infoselect.estimators._methods import Method, as_estimator, running
 
 NOTHING = (
     "No features were selected: either the data is too noisy or the selection test too strict."
@@ -231,24 +231,26 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         ):
             criterion = None if adaptive else JointInformation(method, table, problem.target, run)
             plan = design.plan(problem, run.seed)
-            holder = _holder(table, roles, Survey(plan), run.threads)
-            facts = Facts.gather(holder, plan, roles.is_usable)
-            search = Search(holder, plan, facts, run.threads, self.alpha, criterion)
+            store = _store(table, roles, Univariate(plan), run.threads)
+            statistics = ColumnStatistics.gather(store, plan, roles.is_usable)
+            search = Search(store, plan, statistics, run.threads, self.alpha, criterion)
             path = search.run(goal.count, goal.most, roles.include, bar.update)
-            found, model = Associations(holder, plan, facts, path), None
+            found, model = Associations(store, plan, statistics, path), None
             if scoring is not None:
                 bar.desc, bar.unit, bar.n = "cross-validating", "fit", 0
                 shared = (X, y, table.rows), roles, found, run.threads, bar.update
                 model = partial(EstimatorModel, scoring, *shared)
             selection = goal.finish(found, partial(Curve, found, run.threads, model))
             self._steps, self._columns = report.describe(selection, found, roles, self.alpha)
-            if design.is_panel and (n_flat := int((facts.is_usable & ~facts.varies).sum())):
+            if design.is_panel and (
+                n_flat := int((statistics.is_usable & ~statistics.varies).sum())
+            ):
                 warn(
                     f"A panel is compared within its groups, and {counted(n_flat, 'column')} never"
                     f" {'varies' if n_flat == 1 else 'vary'} within a group. To judge such columns,"
                     f" leave {named('time_column')} out."
                 )
-            warn_of_dependence(X, problem.target, holder, plan, facts)
+            warn_of_dependence(X, problem.target, store, plan, statistics)
 
         chosen = self._steps["position"]
         sizes = np.array([len(roles.columns_of([j])) for j in chosen], np.intp)
@@ -256,9 +258,12 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         self.mi_path_, self.p_values_ = (self._steps[n].repeat(sizes) for n in ("mi", "p_value"))
         self.gains_ = np.diff(self.mi_path_, prepend=0.0)
         self.ranking_ = report.ranking(chosen, selection.order, table.n_columns)
-        self.scores_ = facts.nats.copy()
+        self.scores_ = statistics.nats.copy()
         for first, members in roles.members.items():
-            self.ranking_[members], self.scores_[members] = self.ranking_[first], facts.nats[first]
+            self.ranking_[members], self.scores_[members] = (
+                self.ranking_[first],
+                statistics.nats[first],
+            )
         self.support_ = self.ranking_ == 1
         self.stop_reason_ = selection.reason + report.leak_notice(self._columns)
         self.task_ = "; ".join([problem.describe(), *design.notes])
@@ -372,17 +377,17 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _holder(table: Table, roles: Roles, survey: Survey, threads: Threads) -> Holder:
-    holder: Holder
+def _store(table: Table, roles: Roles, univariate: Univariate, threads: Threads) -> ColumnStore:
+    store: ColumnStore
     if is_dask(table.source):
-        holder = cluster.ClusterHolder(table, survey)
+        store = cluster.ClusterStore(table, univariate)
     else:
-        holder = Shelf.of(table, survey, threads)
+        store = LocalStore.of(table, univariate, threads)
     blocks = {
-        first: group_block(cluster.some_columns(table, members), survey)
+        first: group_block(cluster.some_columns(table, members), univariate)
         for first, members in roles.members.items()
     }
-    return Grouped(holder, blocks) if blocks else holder
+    return Grouped(store, blocks) if blocks else store
 
 
 def _refuse_one_dimension(X: Any) -> None:

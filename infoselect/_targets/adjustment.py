@@ -34,12 +34,12 @@ class Adjustment:
 
     @classmethod
     def of(
-        cls, values: np.ndarray, is_label: Sequence[bool], weight: np.ndarray | None
+        cls, values: np.ndarray, is_categorical: Sequence[bool], weight: np.ndarray | None
     ) -> "Adjustment":
         """Products of the columns are adjusted for too, while there are twenty rows for each."""
         n, labels, terms, factors = values.shape[1], [], [], []
         pieces = int(np.clip(min(n ** (1 / 3), n / 10 / max(len(values), 1)), 1, MOST_PIECES))
-        for column, is_own_label in zip(values, is_label, strict=True):
+        for column, is_own_label in zip(values, is_categorical, strict=True):
             distinct, level = np.unique(column, return_inverse=True)
             if is_own_label or len(distinct) <= min(MOST_PIECES, n // 10 + 2):
                 labels.append(level)

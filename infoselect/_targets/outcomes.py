@@ -30,7 +30,7 @@ class Outcome(ABC):
     level: np.ndarray
 
     # Whether other estimators should count the values, and whether their order means anything.
-    is_label = False
+    is_categorical = False
     is_ordered = True
 
     def take(self, rows: np.ndarray) -> Self:
@@ -48,7 +48,7 @@ class Outcome(ABC):
 
 
 class Classes(Outcome):
-    is_label = True
+    is_categorical = True
     is_ordered = False
 
     def describe(self) -> str:
@@ -61,7 +61,7 @@ class Classes(Outcome):
 class OrderedClasses(Outcome):
     """Ratings and small counts, or mere codes: the view that predicts better counts."""
 
-    is_label = True
+    is_categorical = True
 
     def describe(self) -> str:
         return (
@@ -152,7 +152,7 @@ def changes_slowly(outcome: Outcome) -> float:
     """1 - (step between neighbouring rows) / (that between any two); 0 if it was merely sorted."""
     level = outcome.level
     steps = np.diff(level)
-    if outcome.is_label:
+    if outcome.is_categorical:
         is_sorted = np.count_nonzero(steps) == level.max()
         near, far = np.mean(steps != 0), 1 - np.square(np.bincount(level) / len(level)).sum()
     else:

@@ -24,9 +24,9 @@ def target_table(y: Any) -> tuple[Table, bool]:
         raise ValueError("Selection requires y to be passed, but the target y is None.")
     table = as_table(y, "y")
     if isinstance(y, np.ndarray) and len(y.dtype.names or ()) == 2:
-        for at in np.argsort(~table.is_label, kind="stable").tolist():
+        for at in np.argsort(~table.is_categorical, kind="stable").tolist():
             event, time = table.source[at], table.source[1 - at]
-            if np.isin(event[event == event], (0, 1)).all() and not table.is_label[1 - at]:
+            if np.isin(event[event == event], (0, 1)).all() and not table.is_categorical[1 - at]:
                 names = [y.dtype.names[j] for j in (at, 1 - at)]
                 event = _event_flags(y[names[0]], event, names[0])
                 return Table([event, time], table.n_rows, np.zeros(2, bool), names, "y"), True
@@ -51,7 +51,7 @@ def _event_flags(field: np.ndarray, codes: np.ndarray, name: str) -> np.ndarray:
 
 def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | None) -> Target:
     check_choice("task", task, ("auto", "classification", "regression"))
-    columns = replace(table, is_label=np.zeros(table.n_columns, bool)).values()
+    columns = replace(table, is_categorical=np.zeros(table.n_columns, bool)).values()
     names = table.names or [f"y{j}" for j in range(table.n_columns)]
     called = (
         [either("y", "The target")]
@@ -59,31 +59,31 @@ def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | N
         else [table.describe(j) for j in range(len(columns))]
     )
     for what, values in zip(called, columns, strict=True):
-        if (gaps := np.isnan(values)).any():
+        if (missing := np.isnan(values)).any():
             raise ValueError(
-                f"{what} is missing (NaN) in {gaps.sum()} of {len(gaps)} rows, first at row"
-                f" {table.row_number(gaps.argmax())}. Drop those rows, or give them a class of"
+                f"{what} is missing (NaN) in {missing.sum()} of {len(missing)} rows, first at row"
+                f" {table.row_number(missing.argmax())}. Drop those rows, or give them a class of"
                 " their own."
             )
     if is_censored:
         return Target((_censored(columns[0], columns[1], task),), names[1:], weight)
-    read = map(_outcome, called, columns, table.is_label, [task] * len(columns))
+    read = map(_outcome, called, columns, table.is_categorical, [task] * len(columns))
     return Target(tuple(read), names, weight)
 
 
-def _outcome(what: str, values: np.ndarray, is_label: bool, task: str) -> outcomes.Outcome:
+def _outcome(what: str, values: np.ndarray, is_categorical: bool, task: str) -> outcomes.Outcome:
     distinct, level = np.unique(values, return_inverse=True)
     if len(distinct) == 1:
         raise ValueError(
             f"{what} has only one class or value, so there is nothing to predict. It needs at least"
             " two."
         )
-    if task == "regression" and is_label and len(distinct) > 2:
+    if task == "regression" and is_categorical and len(distinct) > 2:
         raise ValueError(
             f"{setting('task', task)}, but {either(what, 'the target')} holds text or categories."
             f" Convert it to numbers, or use {setting('task', 'classification')}."
         )
-    if is_label or len(distinct) == 2 or task == "classification":
+    if is_categorical or len(distinct) == 2 or task == "classification":
         return outcomes.Classes(values, label_codes(level))
     are_few = len(distinct) <= min(MOST_AUTO_CLASSES, len(values) // 2)
     if task == "auto" and are_few and np.all(distinct == distinct.round()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from infoselect._engine import grid
 from infoselect._engine.ranks import plain_order
-from infoselect._estimation import (
+from infoselect.estimators._base import (
     Estimator,
     Run,
     Sample,

@@ -8,7 +8,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from infoselect._checks import check_count
-from infoselect._estimation import Estimator, Run, Sample, spread_ties
+from infoselect.estimators._base import Estimator, Run, Sample, spread_ties
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class _Neighbours(Estimator):
         """Ties are spread once, for all the terms of a sum. Spread in only some, they add nats."""
         sample = super()._usable(sample, run)
         values = sample.values.copy()
-        values[~sample.is_label] = _unrounded(sample.numbers(), run.seed).T
+        values[~sample.is_categorical] = _unrounded(sample.numbers(), run.seed).T
         return replace(sample, values=values)
 
     def _differential(self, values: np.ndarray, run: Run) -> float:

@@ -1,14 +1,14 @@
 """Defaults board: what does a user lose by putting the selector, untuned, in front of a model?
 
-    python defaults.py --data FOLDER [--goal auto|best] [TABLE ...]  beside the recorded peers
-    python defaults.py --data FOLDER --record-peers  run the peers again and rewrite their record
+    python defaults.py [--goal auto|best] [TABLE ...]  infoselect beside the recorded peers
+    python defaults.py --record-peers                  run the peers again and rewrite their record
 
-Every selector here decides for itself how many columns to keep. Each table of FOLDER/suite gains
-up to 100 probes: shuffled copies of its own columns, which are known to be useless. A score is the
+Every selector here decides for itself how many columns to keep. Each table of FOLDER/suite*
+gains up to 100 probes: shuffled copies of its own columns, which are known to be useless. A score is the
 held-out skill of boosting and of extra trees on the kept columns, in percent: R^2 for a number, and
 the same on the class flags (the Brier skill) for classes. Keeping nothing scores 0. Figures are
-means over random 70/30 splits: 5 under 1,000 rows, else 2. The peers' seconds come from another
-run, so compare times on the speed board.
+means over random 70/30 splits: 5 under 1,000 rows, else 2. The peers' seconds come from another run,
+so compare times on the speed board.
 """
 
 import argparse
@@ -27,15 +27,15 @@ from joblib import Parallel, delayed
 from selection import as_numbers, as_target
 from sklearn import ensemble
 from sklearn.model_selection import KFold, ShuffleSplit
-from tables import Table, add_data_option, folder, split_off
+from tables import DATA, Table, split_off
 
 RECORD = Path(__file__).with_name("defaults_peers.json")
 MOST_PROBES = 100
 # The mean lead over keeping every column, the most that one table may lose against that, the median
 # share of the columns kept, and the mean number of probes kept.
 BARS = {
-    "auto": {"lead": 0.0, "worst": 15.0, "share": 0.3, "probes": 0.3},
-    "best": {"lead": 1.3, "worst": 5.5, "share": 0.4, "probes": 1.0},
+    "auto": {"lead": 0.5, "worst": 12.0, "share": 0.3, "probes": 0.3},
+    "best": {"lead": 1.8, "worst": 5.5, "share": 0.3, "probes": 1.0},
 }
 Chooser = Callable[[pd.DataFrame, pd.Series, bool], np.ndarray]
 
@@ -45,8 +45,7 @@ def from_suite(path: Path) -> Table:
     return split_off(frame, "target", pd.api.types.is_numeric_dtype(frame["target"]))
 
 
-def suite() -> dict[str, Callable[[], Table]]:
-    return {p.stem: partial(from_suite, p) for p in sorted(folder().glob("suite/*.parquet"))}
+SUITE = {path.stem: partial(from_suite, path) for path in sorted(DATA.glob("suite*/*.parquet"))}
 
 
 def with_probes(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -89,10 +88,10 @@ def skill(
     return 100 * (1 - np.mean(errors) / np.square(truth[test] - truth[train].mean(axis=0)).sum())
 
 
-def evaluate(choose: Chooser, load: Callable[[], Table]) -> dict[str, float]:
+def evaluate(choose: Chooser, load: Callable[[], Table], probes: bool) -> dict[str, float]:
     warnings.simplefilter("ignore")
     frame, y, regression = load()
-    frame, is_probe = with_probes(frame)
+    frame, is_probe = with_probes(frame) if probes else (frame, np.zeros(frame.shape[1], bool))
     X, target = as_numbers(frame), as_target(y, regression)
     figures = []
     splits = ShuffleSplit(5 if len(X) < 1000 else 2, test_size=0.3, random_state=0)
@@ -120,8 +119,11 @@ def boruta(X: pd.DataFrame, y: pd.Series, regression: bool) -> np.ndarray:
     return np.flatnonzero(model.support_ | model.support_weak_)
 
 
-def rfecv(X: pd.DataFrame, y: pd.Series, regression: bool) -> np.ndarray:
-    """Recursive elimination by LightGBM's gain, a third at a time, sized by cross-validation."""
+def rfecv(X: pd.DataFrame, y: pd.Series, regression: bool, tolerance: float = 0) -> np.ndarray:
+    """Recursive elimination by LightGBM's gain, a third at a time, sized by cross-validation.
+
+    It takes the smallest size whose skill is within `tolerance` of the best, on a scale of 0 to 1.
+    """
     values, target = as_numbers(X), as_target(y, regression)
 
     def path(rows: np.ndarray) -> Iterator[tuple[np.ndarray, lightgbm.LGBMModel]]:
@@ -141,7 +143,10 @@ def rfecv(X: pd.DataFrame, y: pd.Series, regression: bool) -> np.ndarray:
         [loss(model, values[test][:, kept], target[test]) for kept, model in path(train)]
         for train, test in KFold(3, shuffle=True, random_state=0).split(values)
     ]
-    step = int(np.sum(losses, axis=0).argmin())
+    total = np.sum(losses, axis=0)
+    truth = target if regression else np.eye(target.max() + 1)[target]
+    slack = tolerance * np.square(truth - truth.mean(axis=0)).sum()
+    step = np.flatnonzero(total <= total.min() + slack)[-1] if tolerance else total.argmin()
     return next(kept for at, (kept, _) in enumerate(path(np.arange(len(values)))) if at == step)
 
 
@@ -154,9 +159,11 @@ def with_infoselect(goal: str, X: pd.DataFrame, y: pd.Series, regression: bool) 
     return PSSSelector(goal).fit(X, y).get_support(indices=True)
 
 
-def run(choose: Chooser, tables: dict[str, Callable[[], Table]]) -> dict[str, dict[str, float]]:
-    results = Parallel(n_jobs=-1)(delayed(evaluate)(choose, load) for load in tables.values())
-    return dict(zip(tables, results, strict=True))
+def run(
+    choose: Chooser, tables: dict[str, Callable[[], Table]], probes: bool = True
+) -> dict[str, dict[str, float]]:
+    jobs = (delayed(evaluate)(choose, load, probes) for load in tables.values())
+    return dict(zip(tables, Parallel(n_jobs=-1)(jobs), strict=True))
 
 
 def record_peers(tables: dict[str, Callable[[], Table]], path: Path) -> None:
@@ -184,22 +191,19 @@ def holds(
     return bool(lead.mean() >= bars["lead"] and -lead.min() <= bars["worst"] and small)
 
 
-def main(path: Path, bars: dict[str, dict]) -> bool:
+def main(tables: dict[str, Callable[[], Table]], path: Path, bars: dict[str, dict]) -> bool:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*")
+    parser.add_argument("tables", nargs="*", default=list(tables))
     parser.add_argument("--goal", choices=list(bars))
     parser.add_argument("--record-peers", action="store_true")
-    add_data_option(parser)
     arguments = parser.parse_args()
-    tables = suite()
     if arguments.record_peers:
         record_peers(tables, path)
         return True
-    wanted = {name: tables[name] for name in arguments.tables or tables}
+    wanted = {name: tables[name] for name in arguments.tables}
     goals = [arguments.goal] if arguments.goal else list(bars)
-    held = [holds(wanted, path, bars[goal], partial(with_infoselect, goal)) for goal in goals]
-    return all(held)
+    return all([holds(wanted, path, bars[goal], partial(with_infoselect, goal)) for goal in goals])
 
 
 if __name__ == "__main__":
-    sys.exit(not main(RECORD, BARS))
+    sys.exit(not main(SUITE, RECORD, BARS))

@@ -1,11 +1,10 @@
 """Everyday kinds of target and table, on which a plain t-test or LightGBM gets the right columns.
 
-    python hard_cases.py --data FOLDER [CASE ...]
+    python hard_cases.py [CASE ...]
 
 Each case runs with five seeds and must be right in four. They are samples of their kinds.
 """
 
-import argparse
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -13,7 +12,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 from scipy import special
-from tables import TABLES, add_data_option
+from tables import TABLES
 
 from infoselect import PSSSelector, mutual_info_scores, mutual_information
 
@@ -145,7 +144,4 @@ def main(cases: list[Case], names: list[str]) -> bool:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*")
-    add_data_option(parser)
-    sys.exit(not main(CASES, parser.parse_args().cases))
+    sys.exit(not main(CASES, sys.argv[1:]))

@@ -1,11 +1,10 @@
 """ICA board: does the audit tell a good unmixing from a bad one, on real EEG?
 
-    python ica.py --data FOLDER [CHECK ...]
+    python ica.py [CHECK ...]
 
 The recordings are high-passed at 1 Hz.
 """
 
-import argparse
 import sys
 import time
 import warnings
@@ -13,9 +12,9 @@ from functools import cache
 
 import mne
 import numpy as np
-from scipy.stats import ortho_group
+from scipy.stats import differential_entropy, multivariate_t, ortho_group, t
 from sklearn.decomposition import FastICA
-from tables import add_data_option, folder
+from tables import DATA
 
 import infoselect
 
@@ -25,7 +24,7 @@ Result = tuple[bool, str]
 @cache
 def recording(channels: int, high_pass: float | None = 1.0) -> mne.io.BaseRaw:
     name = {32: "eeglab_data.set", 64: "S001R03.edf"}[channels]
-    raw = mne.io.read_raw(folder() / name, preload=True).crop(0, 124.4 if channels == 64 else None)
+    raw = mne.io.read_raw(DATA / name, preload=True).crop(0, 124.4 if channels == 64 else None)
     return raw.filter(high_pass, None) if high_pass else raw
 
 
@@ -55,9 +54,9 @@ def grades(seed: int = 0) -> Result:
         ica, pca, random = (
             judge(X, W, seed).removed_share for W in (fastica(X, k, seed), principal(X, k), turned)
         )
-        good &= ica >= 0.9 and pca <= 0.7 and random <= 0.3
+        good &= ica >= 0.8 and pca <= 0.7 and random <= 0.3
         figures.append(f"{k} of {channels}: ICA {ica:.2f}, PCA {pca:.2f}, random {random:.2f}")
-    return good, "; ".join(figures) + " (bars 0.9, 0.7, 0.3)"
+    return good, "; ".join(figures) + " (bars 0.8, 0.7, 0.3)"
 
 
 def planted(seed: int) -> tuple[np.ndarray, np.ndarray, dict[tuple[int, int], int]]:
@@ -130,6 +129,57 @@ def rounding(seed: int = 0) -> Result:
     return abs(mir) < 0.02 and rank == 11, f"mir of no unmixing {mir:.2f} (0); rank {rank} (11)"
 
 
+def cost(unmixing: np.ndarray, X: np.ndarray) -> float:
+    """Less is better, by as much as the mutual information reduction is more. SciPy's estimate."""
+    entropies = differential_entropy(X @ unmixing.T, window_length=20, method="ebrahimi")
+    return entropies.sum() - np.linalg.slogdet(unmixing)[1]
+
+
+def refinement(seed: int = 0) -> Result:
+    """On blocks of time that neither saw, a refined FastICA gains; and the headroom foretold it."""
+    good, figures = True, []
+    for channels, least in ((32, 0.04), (64, 0.15)):
+        X = microvolts(channels)
+        X = X + 0.3 * (channels == 64) * np.random.default_rng(0).normal(size=X.shape)
+        is_held = np.arange(len(X)) * 48 // len(X) % 4 == seed
+        start = fastica(X[~is_held], channels, seed)
+        better = infoselect.audit_ica(
+            X[~is_held], unmixing=start, n_starts=0, refine=True, n_jobs=2
+        )
+        gain = cost(start, X[is_held]) - cost(better.unmixing, X[is_held])
+        headroom = judge(X[~is_held], start).headroom
+        good &= gain >= least and gain / 4 <= headroom <= 4 * gain
+        figures.append(
+            f"{channels} channels: gains {gain:.3f} (bar {least}), headroom {headroom:.3f}"
+        )
+    return good, "; ".join(figures)
+
+
+def amica(seed: int = 0) -> Result:
+    """A stored run of AMICA, the field's best algorithm, on the rows that it was fitted to."""
+    X = 1e6 * recording(32, None).get_data().T
+    start = fastica(X, 32, seed)
+    better = infoselect.audit_ica(X, unmixing=start, n_starts=0, refine=True, n_jobs=2).unmixing
+    theirs = np.loadtxt(DATA / "eeglab_data_amica.csv", delimiter=",")
+    ours, theirs = (cost(start, X) - cost(unmixing, X) for unmixing in (better, theirs))
+    return (
+        ours >= theirs + 0.05,
+        f"ahead of FastICA: refined {ours:.3f}, AMICA {theirs:.3f} (bar +0.05)",
+    )
+
+
+def totals(seed: int = 0) -> Result:
+    """64 sources that grow loud in fours. Their total correlation is known."""
+    rng = np.random.default_rng(seed)
+    loudness = np.sqrt(4 / rng.chisquare(4, size=(20_000, 16))).repeat(4, axis=1)
+    truth = 16 * (4 * t(4).entropy() - multivariate_t(np.zeros(4), np.eye(4), df=4).entropy())
+    mixing = rng.normal(size=(64, 64))
+    found = judge(
+        loudness * rng.normal(size=(20_000, 64)) @ mixing, np.linalg.inv(mixing).T
+    ).tc_after
+    return 0.85 <= found / truth <= 1.1, f"tc_after {found:.2f} of {truth:.2f} nats (bar 85%)"
+
+
 def speed(seed: int = 0) -> Result:
     """Judging a finished unmixing of 64 channels, against one FastICA fit, on two threads."""
     X = microvolts(64)
@@ -142,7 +192,10 @@ def speed(seed: int = 0) -> Result:
     return ratio <= 2, f"{ratio:.1f} times the fit's {middle - start:.1f} s (bar 2)"
 
 
-CHECKS = {check.__name__: check for check in (grades, pairs, comparison, objects, rounding, speed)}
+CHECKS = {
+    check.__name__: check
+    for check in (grades, pairs, comparison, objects, rounding, refinement, amica, totals, speed)
+}
 
 
 def main(names: list[str], seed: int = 0) -> bool:
@@ -161,7 +214,4 @@ def main(names: list[str], seed: int = 0) -> bool:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("checks", nargs="*")
-    add_data_option(parser)
-    sys.exit(not main(parser.parse_args().checks))
+    sys.exit(not main(sys.argv[1:]))

@@ -1,7 +1,7 @@
 """Selection board: how well do unseen rows get predicted from the first few selected columns?
 
-    python selection.py --data FOLDER [TABLE ...]     default settings beside the recorded peers
-    python selection.py --data FOLDER --record-peers  run the peers and rewrite their record
+    python selection.py [TABLE ...]     infoselect with default settings beside the recorded peers
+    python selection.py --record-peers  run the peers again and rewrite selection_peers.json
 
 A score is 100 x ROC AUC (R^2 for regression) on the held-out 30%, averaged over random splits,
 three subset sizes and two models (gradient boosting, nearest neighbours). Selectors see the
@@ -14,7 +14,6 @@ import argparse
 import json
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from peer_selectors import PEERS
 from sklearn import ensemble, metrics, neighbors
 from sklearn.model_selection import ShuffleSplit, StratifiedShuffleSplit
 from sklearn.preprocessing import scale
-from tables import TABLES, Table, add_data_option
+from tables import TABLES, Table
 
 RECORD = Path(__file__).with_name("selection_peers.json")
 Ranker = Callable[[pd.DataFrame, pd.Series, bool, int], np.ndarray]
@@ -127,10 +126,8 @@ def holds(board: pd.DataFrame, lead: float, worst: float) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", default=list(TABLES))
-    add_data_option(parser)
     parser.add_argument("--record-peers", action="store_true")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "Neighbouring rows")  # The splits ignore time on purpose.
     if arguments.record_peers:
         record_peers(TABLES, RECORD)
     else:

@@ -1,31 +1,31 @@
 """Speed board: infoselect beside what a user would run instead, on two threads, in one run.
 
-    python speed.py --data FOLDER [RACE ...]
+    python speed.py [RACE ...]
 
-A figure is the peer's time over infoselect's, each the best of three warm runs. `growth` is
-infoselect alone: its time on ten times the rows over its time on the usual number.
+A figure is the peer's time over infoselect's, each the best of three warm runs, or of as many as
+fit in two seconds. `growth` is infoselect alone: its time on ten times the rows over its time on
+the usual number.
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import polars as pl
-from defaults import rfecv, suite, with_infoselect, with_probes
+from defaults import SUITE, rfecv, with_infoselect, with_probes
 from joblib import Parallel, delayed
 from peer_selectors import lightgbm_gain, sklearn_mi
 from scipy import sparse
 from scipy.spatial import KDTree
 from selection import as_numbers, as_target
 from sklearn.datasets import make_classification
+from sklearn.decomposition import PCA
 from sklearn.feature_selection import chi2
-from tables import TABLES, add_data_option
+from tables import TABLES
 
 import infoselect
 
@@ -37,7 +37,7 @@ GROWTH_BAR = 13
 
 def seconds(job: Job) -> float:
     times = []
-    for _ in range(4):
+    while len(times) < 4 or sum(times[1:]) < 2:
         start = time.perf_counter()
         job()
         times.append(time.perf_counter() - start)
@@ -103,15 +103,21 @@ def words(select: bool) -> Race:
 
 def untuned(goal: str) -> Race:
     """Both sides take the tables two at a time, on one thread each."""
-    tables = [
-        suite()[name]() for name in ("splice", "pol", "prostate", "vehicle", "chess", "sonar")
-    ]
+    tables = [SUITE[name]() for name in ("splice", "pol", "prostate", "vehicle", "chess", "sonar")]
     tables = [(with_probes(frame)[0], y, regression) for frame, y, regression in tables]
 
     def job(choose: Callable[..., np.ndarray]) -> Job:
         return lambda: Parallel(2)(delayed(choose)(*table) for table in tables)
 
     return job(partial(with_infoselect, goal)), job(rfecv)
+
+
+def audit() -> Race:
+    """The paper's ICA experiment. The peer is only the neighbour search of a kNN total, twice."""
+    X = as_numbers(TABLES["eeg"]()[0])
+    white = PCA(whiten=True).fit_transform(np.delete(X, [898, 10386, 11509, 13179], axis=0))
+    ours = partial(infoselect.audit_ica, X, n_jobs=2)
+    return ours, lambda: [KDTree(white).query(white, k=5, p=np.inf, workers=2) for _ in range(2)]
 
 
 def reading(title: bool) -> Race:
@@ -139,6 +145,8 @@ RACES: dict[str, tuple[Callable[[], Race], str, float]] = {
     "select-sparse": (partial(words, True), "LightGBM", 2),
     "auto": (partial(untuned, "auto"), "recursive elimination", 2),
     "best": (partial(untuned, "best"), "recursive elimination", 1.5),
+    "fewest": (partial(untuned, "fewest"), "recursive elimination", 1.5),
+    "audit": (audit, "KDTree", 0.15),
     "scores": (scores, "mutual_info_classif", 80),
     "scores-sparse": (partial(words, False), "chi2", 0.1),
     "mi-pair": (pair, "ennemi", 40),
@@ -166,10 +174,6 @@ def holds(name: str) -> bool:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("races", nargs="*")
-    add_data_option(parser)
-    warnings.filterwarnings("ignore", "Neighbouring rows")
-    short = [name for name in parser.parse_args().races or [*RACES, "growth"] if not holds(name)]
+    short = [name for name in sys.argv[1:] or [*RACES, "growth"] if not holds(name)]
     print("short of the bar:", ", ".join(short) or "none")
     sys.exit(bool(short))

@@ -2,27 +2,22 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 from scipy.io import arff, loadmat
 
+# Every board takes --data FOLDER. It moves to the environment, where worker processes find it too.
+_parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+_parser.add_argument("--data", default=os.environ.get("INFOSELECT_DATA"))
+_known, sys.argv[1:] = _parser.parse_known_args()
+if not _known.data:
+    raise SystemExit("Name the folder of the public tables with --data, or INFOSELECT_DATA.")
+os.environ["INFOSELECT_DATA"] = _known.data
+DATA = Path(_known.data)
 Table = tuple[pd.DataFrame, pd.Series, bool]
-
-
-def folder() -> Path:
-    if not os.environ.get("INFOSELECT_DATA"):
-        raise SystemExit("Name the folder of the public tables with --data, or INFOSELECT_DATA.")
-    return Path(os.environ["INFOSELECT_DATA"])
-
-
-def add_data_option(parser: argparse.ArgumentParser) -> None:
-    def remember(path: str) -> str:
-        os.environ["INFOSELECT_DATA"] = path
-        return path
-
-    parser.add_argument("--data", type=remember, metavar="FOLDER", help="the public tables")
 
 
 def split_off(frame: pd.DataFrame, target: object, regression: bool = False) -> Table:
@@ -31,23 +26,23 @@ def split_off(frame: pd.DataFrame, target: object, regression: bool = False) -> 
 
 
 def from_arff(name: str) -> Table:
-    frame = pd.DataFrame(arff.loadarff(folder() / name)[0])
+    frame = pd.DataFrame(arff.loadarff(DATA / name)[0])
     return split_off(frame, frame.columns[-1])
 
 
 def from_mat(name: str) -> Table:
-    content = loadmat(folder() / name)
+    content = loadmat(DATA / name)
     return split_off(pd.DataFrame(content["X"]).assign(y=content["Y"].ravel()), "y")
 
 
 def energy() -> Table:
-    frame = pd.read_csv(folder() / "energydata_complete.csv").drop(columns=["date", "rv2"])
+    frame = pd.read_csv(DATA / "energydata_complete.csv").drop(columns=["date", "rv2"])
     frame["Appliances"] = frame["Appliances"] > frame["Appliances"].median()
     return split_off(frame, "Appliances")
 
 
 def adult() -> Table:
-    frame = pd.read_csv(folder() / "adult.data", header=None, skipinitialspace=True, na_values="?")
+    frame = pd.read_csv(DATA / "adult.data", header=None, skipinitialspace=True, na_values="?")
     return split_off(frame, 14)
 
 
@@ -56,14 +51,14 @@ TABLES: dict[str, Callable[[], Table]] = {
     "eeg": lambda: from_arff("eeg_eye_state.arff"),
     "madelon": lambda: from_mat("madelon.mat"),
     "colon": lambda: from_mat("colon.mat"),
-    "spambase": lambda: split_off(pd.read_csv(folder() / "spambase.data", header=None), 57),
+    "spambase": lambda: split_off(pd.read_csv(DATA / "spambase.data", header=None), 57),
     "waveform": lambda: from_arff("waveform5000.arff"),
-    "magic": lambda: split_off(pd.read_csv(folder() / "magic04.csv"), "class"),
+    "magic": lambda: split_off(pd.read_csv(DATA / "magic04.csv"), "class"),
     "adult": adult,
     "housing": lambda: split_off(
-        pd.read_csv(folder() / "california_housing.csv"), "median_house_value", True
+        pd.read_csv(DATA / "california_housing.csv"), "median_house_value", True
     ),
     "red_wine": lambda: split_off(
-        pd.read_csv(folder() / "winequality-red.csv", sep=";"), "quality", True
+        pd.read_csv(DATA / "winequality-red.csv", sep=";"), "quality", True
     ),
 }

@@ -4,10 +4,10 @@ import numpy as np
 
 from infoselect._rows import correlation_time
 
-ROTATIONS = 4
-# Dependence counts when it passes the mean of the rotations by a floor in nats, plus the larger of
-# a number of their standard deviations and a share of that mean. So few rotations can understate
-# the spread, which the share makes up for; a single pair varies more than a total does.
+SHIFTS = 4
+# Dependence counts when it passes the mean of the circular shifts by a floor in nats, plus the
+# larger of a number of their standard deviations and a share of that mean. So few shifts can
+# understate the spread, which the share makes up for; a single pair varies more than a total does.
 TOTAL_MARGIN, PAIR_MARGIN = (0.05, 4, 0.12), (0.025, 5, 1.5)
 # The mean and standard deviation of log cosh under the standard normal law, the latter given the
 # sample's variance.
@@ -16,8 +16,8 @@ LOG_COSH_MEAN, LOG_COSH_SPREAD = 0.374567, 0.0788
 PLAIN_DEPARTURE = 0.25
 
 
-def rotated(sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each source shifted round in time, far from every other. Each keeps its own dynamics."""
+def shifted(sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each source shifted circularly in time, far from every other. Each keeps its own dynamics."""
     k, n = sources.shape
     shifts = ((rng.permutation(k) + rng.uniform(0, 0.5, k)) * n / k).astype(int)
     return np.array([np.roll(source, shift) for source, shift in zip(sources, shifts, strict=True)])

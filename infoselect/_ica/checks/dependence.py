@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._engine.turns import binned_information
-from infoselect._estimation import Estimator, Run, Sample
+from infoselect._engine.rotations import binned_information
 from infoselect._ica.checks import chance
 from infoselect._ica.checks.drift import Drift
 from infoselect._ica.checks.headroom import headroom
@@ -15,11 +14,12 @@ from infoselect._ica.fitting import Fitted, refinement, starts
 from infoselect._ica.preparing import Cleaned, steady, thinned
 from infoselect._ica.recording import Recording
 from infoselect.estimators import Adaptive
+from infoselect.estimators._base import Estimator, Run, Sample
 
 # Evenly spaced rows for the pairs, the headroom and the default method's totals. Neighbouring rows
 # say much the same, so more would mostly cost time.
 MOST_ROWS = 32_768
-N_STAGES = 4 + chance.ROTATIONS
+N_STAGES = 4 + chance.SHIFTS
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def figures(
     # Other methods get the recording whole and as it was stored, as in the paper.
     is_adaptive, rng = isinstance(estimator, Adaptive), np.random.default_rng([run.seed, 7])
     measured = sources if is_adaptive else steady(rotation @ space.white(data.centred))
-    total_chance = [total(chance.rotated(measured, rng)) for _ in range(chance.ROTATIONS)]
+    total_chance = [total(chance.shifted(measured, rng)) for _ in range(chance.SHIFTS)]
     tc_after = total(measured)
     if not is_adaptive:
         tc_raw, tc_before = total(space.raw(data.centred)), total(space.white(data.centred))
@@ -127,7 +127,7 @@ def figures(
 
 
 def _pair_matrices(sources: np.ndarray, rng: np.random.Generator, run: Run) -> list[np.ndarray]:
-    """The pairs' information in equally full bins: as they are, then after each rotation."""
+    """The pairs' information in equally full bins: as they are, then after each shift."""
     k, n = sources.shape
     n_bins = max(2, round(1.3 * n ** (1 / 3)))
     levels = np.arange(1, n_bins) / n_bins
@@ -137,5 +137,5 @@ def _pair_matrices(sources: np.ndarray, rng: np.random.Generator, run: Run) -> l
         lower = [np.pad(binned_information(own, j, n_bins), (0, k - j)) for j in range(k)]
         return np.add(lower, np.transpose(lower))
 
-    turned = [chance.rotated(bins, rng) for _ in range(chance.ROTATIONS)]
+    turned = [chance.shifted(bins, rng) for _ in range(chance.SHIFTS)]
     return run.threads.map(matrix, [bins, *turned])

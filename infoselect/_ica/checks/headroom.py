@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from infoselect._engine.turns import KNOTS, turn_gains
+from infoselect._engine.rotations import KNOTS, rotation_gains
 from infoselect._ica.checks import chance
 from infoselect._ica.fitting import refinement
 from infoselect._ica.preparing import symmetric, whitening
 from infoselect._threads import Threads
 
-# Finer turns would find the last degrees of error, at a cost in time.
+# Finer angles would find the last degrees of error, at a cost in time.
 ANGLES = np.radians([-30.0, -18, -8, 8, 18, 30, 45])
-# Shifts and random turns are repeated until they have shown this many pairs, or this many times.
+# Shifts are repeated until they have shown this many pairs, or this many times.
 CHANCE_PAIRS, MOST_REPEATS = 800, 20
 # A mixed pair gains more than any shifted pair, by this share over the root of the repeats, and by
 # these nats besides. Lower margins find smaller angles, and more pairs that are not mixed.
 MARGIN, LEAST_GAIN = 0.6, 5e-4
 # It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
-# pair that is round, such as a ring, for which every turn is as good as any.
+# pair that is round, such as a ring, for which every rotation is as good as any.
 # Errors from blocks of time are larger, and keep out a pair whose gain lies in one or two bursts.
 ERRORS, BLOCK_ERRORS = 2.5, 1.75
 # Under this `removed_share`, the unmixing as a whole is at fault, and not a few pairs.
@@ -67,7 +67,7 @@ def headroom(sources: np.ndarray, threads: Threads) -> Headroom:
     repeats, rng = min(-(-CHANCE_PAIRS // len(first)), MOST_REPEATS), np.random.default_rng(0)
 
     def shifted() -> np.ndarray:
-        return _as_white_as(sources, chance.rotated(sources, rng))
+        return _as_white_as(sources, chance.shifted(sources, rng))
 
     both, by_chance = _gains(sources, threads), [_gains(shifted(), threads) for _ in range(repeats)]
     bars = np.max(by_chance, axis=(0, 2)) * (1 + MARGIN / np.sqrt(repeats))
@@ -101,7 +101,7 @@ def _gains(signals: np.ndarray, threads: Threads) -> np.ndarray:
     r = correlation[first, second].clip(-1 + 1e-7, 1 - 1e-7)
     tasks = np.array_split(np.column_stack([first, second, r]), min(len(r), 4 * threads.count))
     single = np.ascontiguousarray(signals, np.float32)
-    gains = np.concatenate(threads.map(lambda pairs: turn_gains(single, pairs, ANGLES), tasks))
+    gains = np.concatenate(threads.map(lambda pairs: rotation_gains(single, pairs, ANGLES), tasks))
     return np.array([gains, gains + np.log1p(-(r**2)) / 2])
 
 
@@ -109,12 +109,12 @@ def _noise(pair: np.ndarray) -> float:
     """The gain from a pair's best rotation that its standard errors could explain."""
     pair = stats.zscore(pair, axis=1)
     single, where = np.ascontiguousarray(pair, np.float32), np.array([[0.0, 1.0, 0.0]])
-    angle = max(ANGLES, key=lambda one: turn_gains(single, where, np.array([one]))[0])
+    angle = max(ANGLES, key=lambda one: rotation_gains(single, where, np.array([one]))[0])
     turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ pair
     change: Any = sum(map(_log_density, pair)) - sum(
         map(_log_density, stats.zscore(turned, axis=1))
     )
-    if not turn_gains(single, where, np.array([angle]))[0]:
+    if not rotation_gains(single, where, np.array([angle]))[0]:
         # No rotation helps, so the gain is that of removing their correlation r, about r^2 / 2.
         change = np.mean(pair[0] * pair[1]) * pair[0] * pair[1]
     sums = np.bincount(np.arange(len(change)) * 100 // len(change), change - change.mean())

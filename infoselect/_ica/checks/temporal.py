@@ -36,7 +36,7 @@ class Temporal:
         white = _whitened(sources[:, :MOST_ROWS])
         gain, total = _spectral_gains(white)
         rng = np.random.default_rng(0)
-        shifted = [chance.rotated(white, rng) for _ in range(3)]
+        shifted = [chance.shifted(white, rng) for _ in range(3)]
         is_normal = np.isin(np.arange(len(white)), near_normal)
         # Whitening slow, normal signals gives them unlike spectra by chance.
         normal, other = (

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import is_integer
-from infoselect._estimation import Run
 from infoselect._ica.fitting import refinement, starts
 from infoselect._ica.preparing import (
     ROWS_PER_WEIGHT,
@@ -19,6 +18,7 @@ from infoselect._ica.preparing import (
 )
 from infoselect._ica.recording import Recording
 from infoselect._words import setting
+from infoselect.estimators._base import Run
 
 # ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
 # a little, at several copies of the recording in memory.

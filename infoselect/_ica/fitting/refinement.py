@@ -15,7 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from infoselect._engine.turns import entropies
+from infoselect._engine.rotations import entropies
 from infoselect._threads import Threads
 
 # The shapes are a constant, the signal y itself, and tanh(a y + b) for these a and b.

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infoselect._engine import splines
-from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.holders import Column
+from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.plan import FOLDS
+from infoselect._selection.store import Column
 from infoselect._threads import lazy
 
 # Past the first columns, effects are too weak for many knots, whose cost grows with the square of
@@ -40,11 +40,11 @@ class Basis:
     @classmethod
     def of(cls, column: Column, n_before: int = 0) -> "Basis":
         codes = column.codes.astype(np.intp)  # Once, or each lookup below would convert them.
-        present = np.zeros(GAP + 1, bool)
+        present = np.zeros(MISSING + 1, bool)
         present[codes] = True
-        levels = np.flatnonzero(present[:GAP])
-        knot, share = np.zeros(GAP + 1, np.uint8), np.zeros(GAP + 1, np.float32)
-        if column.is_label or len(levels) < 3:
+        levels = np.flatnonzero(present[:MISSING])
+        knot, share = np.zeros(MISSING + 1, np.uint8), np.zeros(MISSING + 1, np.float32)
+        if column.is_categorical or len(levels) < 3:
             count, n_knots = len(levels), 0
             knot[levels] = np.arange(count)
             bends = (np.eye(count) - 1 / max(count, 1)) * (0.05 if count > 2 else 0)
@@ -58,9 +58,9 @@ class Basis:
             knot[levels] = position.clip(0, count - 2)
             share[levels] = position - knot[levels]
             bends = np.diff(np.eye(count), 2, axis=0)
-        knot[GAP] = count
+        knot[MISSING] = count
         # A flag is a hat with share 0, which still touches the next knot: so add a spare one.
-        size = count + 1 + int(present[GAP])
+        size = count + 1 + int(present[MISSING])
         penalty = np.zeros((size, size))
         penalty[:count, :count] = bends.T @ bends
         return cls(knot.take(codes), share.take(codes), size, penalty, n_knots)

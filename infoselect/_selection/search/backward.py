@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.holders import Column
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.evidence import step_p_value
 from infoselect._selection.search.judge import Fit, Judge
 from infoselect._selection.search.partial import PartialScreen
+from infoselect._selection.store import Column
 
 # A column that adds this chi-square to the others in a least-squares fit needs no held-out fit to
 # keep its place. A higher mark would cost time, and drop a few more stand-ins.

@@ -20,12 +20,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from infoselect._engine.ranks import GAP, code_scores
-from infoselect._selection.holders import Column, mean_above_zero, shape_products, unit_sums
+from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.forest import orthonormal
 from infoselect._selection.search.judge import Fit, PartFit
 from infoselect._selection.search.strata import stratified_p_values
+from infoselect._selection.store import Column, mean_above_zero, shape_products, unit_sums
 
 BINS = 8
 # In the second way, the improvement may have this many times the level. It only has to tell a
@@ -109,8 +109,8 @@ def _association(
     if len(new) == 2:
         shapes = np.sign(scores - law.mean(scores)).prod(axis=0, keepdims=True)
     else:
-        more = [code_scores()[c.codes] for c in new[0].more if new[0].is_fitted or not c.is_label]
-        shapes = np.vstack([*([] if new[0].is_fitted else [scores, np.abs(scores)]), *more])
+        more = [code_scores()[own.codes] for own in new[0].more if not own.is_categorical]
+        shapes = np.vstack([scores, np.abs(scores), *more])
     if chosen:
         known = np.array([code_scores().take(column.codes) for column in chosen[-MOST_ADJUSTED:]])
         basis = orthonormal(known - known.mean(axis=1, keepdims=True))
@@ -128,7 +128,7 @@ def _association(
     if part.unit is None and law.is_exchangeable:
         sharper = _regression_p_values(shapes, residuals, len(chosen))
         p_values = list(np.minimum(p_values, sharper.ravel()))
-    if part.unit is None and len(new) == 1 and not new[0].is_fitted:
+    if part.unit is None and len(new) == 1:
         p_values += [_bin_test(new[0], residual) for residual in residuals]
     return float(min(p_values) * len(p_values))
 
@@ -155,7 +155,11 @@ def _regression_p_values(shapes: np.ndarray, residuals: np.ndarray, n_fitted: in
 
 def _bin_test(column: Column, residual: np.ndarray) -> float:
     codes = column.codes
-    bins = codes if column.is_label else np.where(codes == GAP, BINS, codes // ((GAP + 1) // BINS))
+    bins = (
+        codes
+        if column.is_categorical
+        else np.where(codes == MISSING, BINS, codes // ((MISSING + 1) // BINS))
+    )
     counts, squares = np.bincount(bins), np.square(residual)
     used = counts > 0
     variances = np.maximum(np.bincount(bins, squares), counts * float(squares.mean()))[used]

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoselect._selection.holders import Column, unit_sums
 from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.additive import AdditiveFit, Basis
 from infoselect._selection.search.forest import Split, blend, cell_means
+from infoselect._selection.store import Column, unit_sums
 from infoselect._threads import Threads
 
 # Halvings x rows. More partitions steady a small table; a long one is steadied by its own rows.
@@ -20,16 +20,16 @@ from infoselect._threads import Threads
 ROW_BUDGET, LEAST_HALVINGS, MOST_HALVINGS = 36_000, 1, 12
 LEAST_LEAF, MOST_CELLS = 4, 2000
 # Indexes of the first channels that are offered to the cells as columns. Without them, "auto" keeps
-# 0.5 probes a table on the defaults board, not 0.3.
+# 0.5 tests a table on the defaults board, not 0.3.
 MOST_INDEXES = 3
 
 
 @dataclass(frozen=True)
 class PartFit:
-    """`sheared` is what the additive fit leaves, and `residual` what the cells leave of that."""
+    """`residual` is what the cells leave of the additive fit's residual."""
 
     additive: AdditiveFit
-    sheared: np.ndarray
+    additive_residual: np.ndarray
     guess: np.ndarray
     residual: np.ndarray
     loss: np.ndarray
@@ -130,21 +130,21 @@ class PartJudge:
         if law.link_bends:  # Without this, weak columns go unfound among rare positives.
             straight = law.link(additive.predict(straight=True))
             guess = min(guess, straight, key=lambda one: law.average(law.loss(one)))
-        if len(index) > 1 and any(column.is_label for column in columns):
+        if len(index) > 1 and any(column.is_categorical for column in columns):
             # The shares of the classes within a category need no link.
             guess = min(guess, index, key=lambda one: law.average(law.loss(one)))
-        sheared = law.residual(guess)
+        additive_residual = law.residual(guess)
         indexes = [_as_codes(one) for one in index[: self._n_indexes * (len(columns) > 1)]]
         codes = np.array([*(column.codes for column in columns), *indexes])
-        left = np.vstack([sheared, law.spreads(sheared)])
+        left = np.vstack([additive_residual, law.spreads(additive_residual)])
         means = cell_means(codes, left, law.weight, self._splits, self._threads)
-        guess = guess + blend(means[:, : len(sheared)], sheared, law.weight)
+        guess = guess + blend(means[:, : len(additive_residual)], additive_residual, law.weight)
         residual = law.residual(guess)
         spreads = None
-        if len(left) > len(sheared):
-            spreads = blend(means[:, len(sheared) :], law.spreads(residual), law.weight)
+        if len(left) > len(additive_residual):
+            spreads = blend(means[:, len(additive_residual) :], law.spreads(residual), law.weight)
         loss = law.loss(guess, spreads)
-        return PartFit(additive, sheared, guess, residual, loss, law.average(loss))
+        return PartFit(additive, additive_residual, guess, residual, loss, law.average(loss))
 
 
 def _terms(columns: Sequence[Column]) -> list[Column]:
@@ -152,7 +152,8 @@ def _terms(columns: Sequence[Column]) -> list[Column]:
     terms = []
     for column in columns:
         terms += [
-            *[column] * (not column.is_label or not any(own.is_label for own in column.more)),
+            *[column]
+            * (not column.is_categorical or not any(own.is_categorical for own in column.more)),
             *column.more,
         ]
     return terms

@@ -1,11 +1,10 @@
-"""The forward-backward search. It sees the table only through a holder of column blocks."""
+"""The forward-backward search. It sees the table only through a store of column blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoselect._selection.holders import Column, Facts, Fetcher, Holder
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.backward import Backward
 from infoselect._selection.search.evidence import step_p_value
@@ -13,6 +12,7 @@ from infoselect._selection.search.judge import Fit, Judge
 from infoselect._selection.search.pairs import PairScreen
 from infoselect._selection.search.partial import PartialScreen
 from infoselect._selection.search.screen import Ranking, Screen
+from infoselect._selection.store import Column, ColumnStatistics, ColumnStore, Fetcher
 from infoselect._threads import Threads, lazy
 
 # Candidates that get a held-out fit at each step. Two would save a third of the time, and cost 0.3
@@ -97,20 +97,20 @@ class Search:
 
     def __init__(
         self,
-        holder: Holder,
+        store: ColumnStore,
         plan: Plan,
-        facts: Facts,
+        statistics: ColumnStatistics,
         threads: Threads,
         alpha: float,
         criterion: Criterion | None = None,
     ) -> None:
         self._plan, self._threads, self._alpha, self._criterion = plan, threads, alpha, criterion
-        self._holder, self._facts = holder, facts
-        self._judge, self._screen = Judge(plan, threads), Screen(holder, plan, facts, threads)
-        self._pairs, self._fetch = PairScreen(holder, plan, facts, threads), Fetcher(holder)
+        self._store, self._statistics = store, statistics
+        self._judge, self._screen = Judge(plan, threads), Screen(store, plan, statistics, threads)
+        self._pairs, self._fetch = PairScreen(store, plan, statistics, threads), Fetcher(store)
         self._path = Path([], self._judge.empty, None, np.zeros(0, np.int64), {})
         # Open columns are neither chosen, nor constant, nor known copies of another column.
-        self._is_open = facts.is_candidate
+        self._is_open = statistics.is_candidate
         # What steps that failed their test owe to the luck of being the best of many, in nats.
         self._luck = 0.0
         # Deep in a long search: the columns next in line, which may join without a new screen.
@@ -120,7 +120,7 @@ class Search:
 
     @lazy
     def _partial(self) -> PartialScreen:
-        return PartialScreen(self._holder, self._plan, self._facts)
+        return PartialScreen(self._store, self._plan, self._statistics)
 
     def run(
         self, count: int | None, most: int, include: Sequence[int], tick: Callable[[], object]

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine import trends
-from infoselect._selection.holders import MOST_LEVELS, Block, Facts, Holder
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.judge import Fit
 from infoselect._selection.search.screen import residuals
+from infoselect._selection.store import MOST_LEVELS, Block, ColumnStatistics, ColumnStore
 from infoselect._threads import Threads, lazy
 
 # Pairs are screened on this many rows, among this many columns: 8 million pairs at most. In a
@@ -26,12 +26,14 @@ Lead = tuple[float, int, int]
 
 
 class PairScreen:
-    def __init__(self, holder: Holder, plan: Plan, facts: Facts, threads: Threads) -> None:
-        self._holder, self._plan, self._threads = holder, plan, threads
-        best = np.argsort(-facts.nats, kind="stable")
-        best = best[facts.is_candidate[best]][:PAIR_COLUMNS]
+    def __init__(
+        self, store: ColumnStore, plan: Plan, statistics: ColumnStatistics, threads: Threads
+    ) -> None:
+        self._store, self._plan, self._threads = store, plan, threads
+        best = np.argsort(-statistics.nats, kind="stable")
+        best = best[statistics.is_candidate[best]][:PAIR_COLUMNS]
         self._columns = np.sort(best)
-        n_values = facts.n_values[best]
+        n_values = statistics.n_values[best]
         self._switches = np.sort(best[(n_values > 2) & (n_values <= MOST_LEVELS)][:SWITCHES])
         self._rows = plan.sample[:PAIR_ROWS]
         self.n_pairs = max(1.0, len(best) * (len(best) - 1) / 2)
@@ -56,13 +58,13 @@ class PairScreen:
 
     @lazy
     def _halves(self) -> np.ndarray:
-        return self._holder.ask(Block.halves, self._columns, self._rows)
+        return self._store.ask(Block.halves, self._columns, self._rows)
 
     @lazy
     def _levels(self) -> list[np.ndarray]:
         if not len(self._switches):
             return []
-        columns = self._holder.ask(Block.columns, self._switches)
+        columns = self._store.ask(Block.columns, self._switches)
         codes = (column.codes[self._rows] for column in columns)
         return [trends.pack_bits(own == np.unique(own)[:, None]) for own in codes]
 

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.holders import MOST_LEVELS, Block, Column, Facts, Holder
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.forest import orthonormal
 from infoselect._selection.search.judge import Fit
 from infoselect._selection.search.pairs import FALSE_LEADS, PAIR_COLUMNS, PAIR_ROWS
 from infoselect._selection.search.screen import residuals
 from infoselect._selection.search.strata import stratified_p_values
+from infoselect._selection.store import MOST_LEVELS, Block, Column, ColumnStatistics, ColumnStore
 
 # Rows x columns that are held. Of a larger table, the columns with most evidence are.
 MOST_VALUES = 1 << 22
@@ -26,14 +26,14 @@ MOST_MODIFIED = 12
 
 
 class PartialScreen:
-    def __init__(self, holder: Holder, plan: Plan, facts: Facts) -> None:
+    def __init__(self, store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -> None:
         self._plan, self._rows = plan, plan.sample[:PAIR_ROWS]
         self._n = len(self._rows)
-        best = np.argsort(-facts.evidence[:, 0], kind="stable")
-        best = best[facts.is_candidate[best]][: min(PAIR_COLUMNS, MOST_VALUES // self._n)]
+        best = np.argsort(-statistics.evidence[:, 0], kind="stable")
+        best = best[statistics.is_candidate[best]][: min(PAIR_COLUMNS, MOST_VALUES // self._n)]
         self._columns = np.sort(best)
-        codes = holder.ask(Block.sample_codes, self._columns)
-        self._has_few = facts.n_values[self._columns] <= MOST_LEVELS
+        codes = store.ask(Block.sample_codes, self._columns)
+        self._has_few = statistics.n_values[self._columns] <= MOST_LEVELS
         self._few_codes, codes = codes[self._has_few], codes[:, : self._n]
         self._lines = _unit(code_scores().take(codes))
         self._bends = np.abs(code_scores().take(codes))
@@ -45,7 +45,7 @@ class PartialScreen:
         """What stands for a chosen column: its flags, or a line, a bend and a step."""
         codes = column.codes[self._rows]
         scores = code_scores().take(codes)
-        if column.is_label:
+        if column.is_categorical:
             shapes = [codes == value for value in np.unique(codes)[:-1]] or [scores]
         else:
             shapes = [scores, np.abs(scores), np.tanh(3 * scores)]

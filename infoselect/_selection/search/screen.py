@@ -7,9 +7,9 @@ from scipy import special
 
 from infoselect._engine import cells
 from infoselect._engine.spacings import Partition
-from infoselect._selection.holders import Block, Facts, Holder
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.judge import Fit
+from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
 from infoselect._threads import Threads, lazy
 
 # Each partition costs a pass over the sampled values. More steady the ranking in a small table, so
@@ -38,18 +38,20 @@ def residuals(fit: Fit, plan: Plan) -> np.ndarray:
 
 
 class Screen:
-    def __init__(self, holder: Holder, plan: Plan, facts: Facts, threads: Threads) -> None:
-        self._holder, self._plan, self._facts, self._threads = holder, plan, facts, threads
+    def __init__(
+        self, store: ColumnStore, plan: Plan, statistics: ColumnStatistics, threads: Threads
+    ) -> None:
+        self._store, self._plan, self._statistics, self._threads = store, plan, statistics, threads
         # Log odds that a column is related to the target on its own. Where a step's own evidence is
         # weak, as it is with few rows, such a column is the better bet. Past the evidence that
         # singles a column out from all the others, more means nothing.
-        self.relevance = np.minimum(facts.evidence[:, 0], 2 * np.log(holder.n_columns))
+        self.relevance = np.minimum(statistics.evidence[:, 0], 2 * np.log(store.n_columns))
 
     def rank(self, fit: Fit, candidates: np.ndarray) -> Ranking:
         if not fit.columns:
-            own = (self._facts.nats[candidates], self._facts.evidence[candidates, 0])
+            own = (self._statistics.nats[candidates], self._statistics.evidence[candidates, 0])
             return Ranking(*(candidates[np.argsort(-one, kind="stable")] for one in own))
-        nats = self._holder.ask(Block.information, candidates, self._partitions(fit)).sum(axis=1)
+        nats = self._store.ask(Block.information, candidates, self._partitions(fit)).sum(axis=1)
         by_cells = np.argsort(-nats, kind="stable")
         trend = self._trends(fit, candidates)
         by_trend = np.argsort(-(trend / 2 + self.relevance[candidates]), kind="stable")
@@ -62,11 +64,11 @@ class Screen:
         aims = []
         for part, own in zip(plan.parts, fit.parts, strict=True):
             if len(part.fold) == plan.n_rows:
-                values, label = part.likelihood.screened(own.sheared, sample)
+                values, label = part.likelihood.screened(own.additive_residual, sample)
                 aims.append((cells.as_levels(np.ascontiguousarray(values)), label))
         # Smaller cells condition better, but leave too few rows for spacings.
         leaf = int(max(15, np.sqrt(n) / 3))
-        affordable = min(VALUE_BUDGET // (n * self._holder.n_columns), MOST_PARTITIONS)
+        affordable = min(VALUE_BUDGET // (n * self._store.n_columns), MOST_PARTITIONS)
         count = max(LEAST_PARTITIONS, affordable, len(aims)) if n >= 2 * leaf else 1
         seeds = plan.rng(2, len(codes)).integers(2**62, size=count)
 
@@ -86,9 +88,9 @@ class Screen:
         # One byte a row keeps the residual in cache, and whole numbers sum alike anywhere.
         small = np.rint(residual * (127 / reach)).astype(np.int8)
         if self._plan.unit is not None:
-            return self._holder.ask(Block.unit_trends, candidates, small, self._plan.unit)
+            return self._store.ask(Block.unit_trends, candidates, small, self._plan.unit)
         counts, slopes = (own[candidates, None] for own in self._bins)
-        sums = self._holder.ask(Block.binned_sums, candidates, small)
+        sums = self._store.ask(Block.binned_sums, candidates, small)
         sums -= small.mean(axis=1)[:, None] * counts
         sums /= np.sqrt(np.maximum(counts, 1) * (small.var(axis=1)[:, None] + 1e-9))
         drift = np.square((sums * slopes).sum(axis=2))
@@ -99,7 +101,7 @@ class Screen:
     @lazy
     def _bins(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows in each column's bins, and unit weights that follow their mean normal scores."""
-        edges = self._holder.ask(Block.bin_edges, np.arange(self._holder.n_columns))
+        edges = self._store.ask(Block.bin_edges, np.arange(self._store.n_columns))
         counts, heights = np.diff(edges), np.exp(-np.square(special.ndtri(edges / edges.max())) / 2)
         slopes = np.diff(heights) / np.sqrt(np.maximum(counts, 1))
         return counts, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)

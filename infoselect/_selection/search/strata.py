@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.counts import joint_labels
-from infoselect._selection.holders import MOST_LEVELS, Column
 from infoselect._selection.plan import Plan
+from infoselect._selection.store import MOST_LEVELS, Column
 
 
 def _levels(codes: np.ndarray) -> np.ndarray | None:
@@ -35,13 +35,15 @@ def stratified_p_values(
     strata measures it.
     """
     outcome, *others = plan.target.outcomes
-    is_plain = plan.unit is None and plan.parts[0].likelihood.is_exchangeable and outcome.is_label
+    is_plain = (
+        plan.unit is None and plan.parts[0].likelihood.is_exchangeable and outcome.is_categorical
+    )
     if others or not is_plain or not chosen or outcome.n_values > MOST_LEVELS:
         return None
     known = []
     for column in chosen:
         levels = _levels(column.codes[plan.sample])
-        if levels is None or any(own.is_label for own in column.more):
+        if levels is None or any(own.is_categorical for own in column.more):
             return None
         known.append(levels)
     stratum, rng = joint_labels(known), plan.rng(8)

@@ -15,14 +15,14 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from infoselect._columns import as_frame
-from infoselect._engine.ranks import GAP
+from infoselect._engine.ranks import MISSING
 from infoselect._selection.design import Roles
-from infoselect._selection.holders import in_memory
 from infoselect._selection.output import take_rows
 from infoselect._selection.stopping.associations import Associations
 from infoselect._selection.stopping.model import Point
 from infoselect._selection.stopping.ridge import design
 from infoselect._selection.stopping.sample import Fold, Sample, folds_among
+from infoselect._selection.store import in_memory
 from infoselect._targets import Target
 from infoselect._threads import Threads
 from infoselect._words import MODELS, named, setting
@@ -75,7 +75,7 @@ def _named_model(name: str, target: Target) -> Any:
             f"The {name} model predicts one target of classes or numbers. Pass an estimator that"
             f" takes this y, or leave {named('estimator')} and scoring out."
         )
-    is_classes = target.outcomes[0].is_label
+    is_classes = target.outcomes[0].is_categorical
     if name == "linear":
         return LogisticRegression(max_iter=1000) if is_classes else RidgeCV(np.logspace(-2, 4, 7))
     kind = HistGradientBoostingClassifier if is_classes else HistGradientBoostingRegressor
@@ -122,7 +122,7 @@ class EstimatorModel:
             weight = None if plan.target.weight is None else plan.target.weight[rows]
         else:
             rows, outcome = sample.rows, plan.target.outcomes[0]
-            self._y = (outcome.level if outcome.is_label else outcome.values)[rows]
+            self._y = (outcome.level if outcome.is_categorical else outcome.values)[rows]
             weight = sample.weight if np.ptp(sample.weight) else None
         self._weight = None if weight is None else weight / weight.mean(dtype=float)
         self.folds = sample.folds if scoring.name else folds_among(found, rows)
@@ -191,4 +191,4 @@ class EstimatorModel:
         if self._scoring.name == "linear":
             return design(self._sample, places, limit=np.inf)[0].T
         codes = self._sample.codes[places].T
-        return np.where(codes == GAP, np.nan, codes)
+        return np.where(codes == MISSING, np.nan, codes)

@@ -55,7 +55,7 @@ class Goal(ABC):
         """The choice, brought within the limits."""
         selection = self.choose(found, trace)
         selection = replace(
-            selection, order=selection.order[found.facts.is_usable[selection.order]]
+            selection, order=selection.order[found.statistics.is_usable[selection.order]]
         )
         steps, reason = selection.steps, selection.reason
         if len(steps) > self.most:
@@ -86,10 +86,10 @@ class Goal(ABC):
 
 def _from_search(found: Associations, steps: list[Step], reason: str) -> Selection:
     """With no curve but the search's own, the others follow as its last screen ranked them."""
-    path, facts = found.path, found.facts
-    place = np.full(len(facts.varies), len(facts.varies))
+    path, statistics = found.path, found.statistics
+    place = np.full(len(statistics.varies), len(statistics.varies))
     place[path.runners_up] = np.arange(len(path.runners_up))
-    order = np.lexsort((-facts.evidence[:, 0], place, ~found.is_left, ~facts.varies))
+    order = np.lexsort((-statistics.evidence[:, 0], place, ~found.is_left, ~statistics.varies))
     score, error = np.transpose([(0.0, 0.0), *(step.skill for step in path.steps)])
     curve = {"size": np.arange(len(score)), "score": score, "error": error}
     return Selection(steps, reason, order, curve)
@@ -118,8 +118,8 @@ class Count(Goal):
     def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
         """Copies and constants come last, and only if nothing else is left."""
         steps = found.path.steps
-        spare = np.setdiff1d(np.flatnonzero(found.facts.is_usable), found.path.columns)
-        spare = spare[np.argsort(~found.facts.varies[spare], kind="stable")]
+        spare = np.setdiff1d(np.flatnonzero(found.statistics.is_usable), found.path.columns)
+        spare = spare[np.argsort(~found.statistics.varies[spare], kind="stable")]
         more = [Step(int(j), found.path.reached, 1.0, "single") for j in spare]
         reason = f"Reached the number of columns asked for ({self.count})."
         return _from_search(found, (steps + more)[: self.count], reason)
@@ -225,10 +225,10 @@ class Relevant(Goal):
         rates = found.discovery_rates(evidence)
         # A copy of a column that passed its step is as related as that column.
         for step in steps:
-            copies = found.facts.original == found.facts.original[step.column]
+            copies = found.statistics.original == found.statistics.original[step.column]
             rates[copies] = np.minimum(rates[copies], step.p_value)
         rates[found.path.columns] = np.inf
-        order = np.lexsort((-evidence, rates, ~found.facts.varies))
+        order = np.lexsort((-evidence, rates, ~found.statistics.varies))
         related = order[rates[order] <= self.alpha]
         more = [Step(int(j), found.path.reached, float(rates[j]), "related") for j in related]
         reason = (

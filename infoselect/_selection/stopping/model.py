@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine import boosting
-from infoselect._selection.holders import unit_sums
 from infoselect._selection.search import blend
 from infoselect._selection.stopping.associations import Associations
 from infoselect._selection.stopping.ridge import ridge_guesses
 from infoselect._selection.stopping.sample import Fold, Sample
+from infoselect._selection.store import unit_sums
 from infoselect._threads import Threads
 
 # More trees at a lower rate would add about half a point of skill at every size, in more time.

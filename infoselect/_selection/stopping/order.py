@@ -44,7 +44,7 @@ def order_columns(
     rows = np.arange(len(target), dtype=np.uint32) if fold is None else fold.train
     own, new = found.marginal[:, subset], found.residual[:, subset]
     is_open = (sample.place >= 0) & ~np.isin(np.arange(len(own)), head)
-    bar = np.log(max(1, found.facts.is_candidate.sum()) / FALSE_COLUMNS)
+    bar = np.log(max(1, found.statistics.is_candidate.sum()) / FALSE_COLUMNS)
     tier = np.where(found.is_associated(subset), LIKELY, DOUBTFUL)
     tier[np.maximum(own, new - np.log(3)) > bar] = CLEAR
     tier[found.path.columns] = CLEAR
@@ -64,9 +64,9 @@ def order_columns(
         tier[pool] = tiers
         left = np.concatenate([pool[ranked], left[POOL:]])
         left = left[np.argsort(tier[left], kind="stable")]
-    rest = np.flatnonzero((sample.place < 0) & found.facts.is_usable)
-    facts = found.facts
-    rest = rest[np.lexsort((-own[rest], ~facts.varies[rest], ~found.is_left[rest]))]
+    rest = np.flatnonzero((sample.place < 0) & found.statistics.is_usable)
+    statistics = found.statistics
+    rest = rest[np.lexsort((-own[rest], ~statistics.varies[rest], ~found.is_left[rest]))]
     n_clear, n_likely = (len(head) + int((tier[left] <= t).sum()) for t in (CLEAR, LIKELY))
     return Order(np.concatenate([head, left, rest]).astype(np.int64), n_clear, n_likely)
 

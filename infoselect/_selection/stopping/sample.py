@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine import boosting
-from infoselect._selection.holders import Block
 from infoselect._selection.plan import FOLDS
 from infoselect._selection.stopping.associations import Associations
+from infoselect._selection.store import Block
 
 # Rows x columns held, at 3 bytes each. Of a larger table, the columns with most evidence are held.
 MOST_VALUES = 1 << 25
@@ -33,7 +33,7 @@ class Sample:
     place: np.ndarray
     codes: np.ndarray
     bins: np.ndarray
-    is_label: np.ndarray
+    is_categorical: np.ndarray
     weight: np.ndarray
     folds: list[Fold]
     is_whole: bool
@@ -48,14 +48,14 @@ class Sample:
         place[columns] = np.arange(len(columns))
         codes = np.zeros((0, len(rows)), np.uint16)
         if len(columns):
-            codes = found.holder.ask(Block.sample_codes, columns)
+            codes = found.store.ask(Block.sample_codes, columns)
         weight = plan.sample_weight
         return cls(
             rows,
             place,
             codes,
             boosting.as_bins(codes, 32 if len(rows) < 1000 else 64),
-            found.facts.is_label[columns],
+            found.statistics.is_categorical[columns],
             (weight / weight.mean()).astype(np.float32),
             folds_among(found, rows),
             len(kept) == len(left),

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.holders import unit_sums
 from infoselect._selection.search import LEAST_GAIN
 from infoselect._selection.stopping.curve import Curve
 from infoselect._selection.stopping.model import DefaultModel
+from infoselect._selection.store import unit_sums
 
 # A set's size is the best of several that overlap, which count as this many tests. The stopping
 # benchmark checks the level.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._estimation import Ranked, Run
 from infoselect.estimators._adaptive import views
 from infoselect.estimators._adaptive.term import Others, column_information
+from infoselect.estimators._base import Ranked, Run
 
 # A column is redundant if the earlier ones tell this many nats about it beyond a linear fit, or
 # this many in all. Higher marks would trust differences of larger and less certain terms.
@@ -83,11 +83,11 @@ class View:
         """
         kept, total, n_misses = list[Ranked](), 0.0, 0
         for target in self.targets:
-            if n_misses >= 3 and not target.is_label:
+            if n_misses >= 3 and not target.is_categorical:
                 continue
             run.tick()
             narrow = _information(target, self.given + kept)
-            if not target.is_label and _is_redundant(target, kept, self.given, narrow):
+            if not target.is_categorical and _is_redundant(target, kept, self.given, narrow):
                 n_misses += 1
                 continue
             gain = _information(target, self.given + self.rest + kept) - narrow
@@ -98,11 +98,11 @@ class View:
 
 
 def _numbers(block: Block) -> Block:
-    return [column for column in block if not column.is_label]
+    return [column for column in block if not column.is_categorical]
 
 
 def _labels(block: Block) -> Block:
-    return [column for column in block if column.is_label]
+    return [column for column in block if column.is_categorical]
 
 
 def by_columns(x: Block, y: Block, given: Block, run: Run) -> float:

@@ -9,7 +9,17 @@ import numpy as np
 from infoselect._engine import windows
 from infoselect._engine.counts import joint_labels, label_information, shannon_entropy
 from infoselect._engine.ranks import TIED, plain_order, sorted_values
-from infoselect._estimation import (
+from infoselect.estimators._adaptive.axes import independent_axes
+from infoselect.estimators._adaptive.blocks import BOUNDS, normal_total, whole_chain
+from infoselect.estimators._adaptive.term import (
+    Others,
+    ceiling,
+    column_information,
+    labelled_information,
+    quick_information,
+)
+from infoselect.estimators._adaptive.views import least_novelty
+from infoselect.estimators._base import (
     Estimator,
     Ranked,
     Run,
@@ -21,16 +31,6 @@ from infoselect._estimation import (
     spread_ties,
     standardise,
 )
-from infoselect.estimators._adaptive.axes import independent_axes
-from infoselect.estimators._adaptive.blocks import BOUNDS, normal_total, whole_chain
-from infoselect.estimators._adaptive.term import (
-    Others,
-    ceiling,
-    column_information,
-    labelled_information,
-    quick_information,
-)
-from infoselect.estimators._adaptive.views import least_novelty
 
 # Numbers with at most this many values are counted like labels, when rows are plenty.
 FEW_VALUES = 32
@@ -78,9 +78,11 @@ class Adaptive(Estimator):
         return marginal - _dependence(canonical(columns), smooth, marginal, run)
 
     def _entropy(self, sample: Sample, run: Run) -> float:
-        if sample.is_label.all() or not sample.is_label.any():
+        if sample.is_categorical.all() or not sample.is_categorical.any():
             return super()._entropy(sample, run)
-        labels, numbers = (sample.pick(np.flatnonzero(sample.is_label == f)) for f in (True, False))
+        labels, numbers = (
+            sample.pick(np.flatnonzero(sample.is_categorical == f)) for f in (True, False)
+        )
         shared = self._mutual_information(labels, numbers, sample.pick([]), run)
         return super()._entropy(labels, run) + super()._entropy(numbers, run) - shared
 
@@ -89,7 +91,7 @@ class Adaptive(Estimator):
         columns = canonical(ranked)
         if len(columns) < 2:
             return 0.0
-        if all(not c.is_label and not c.n_gaps and _has_no_atom(c) for c in columns):
+        if all(not c.is_categorical and not c.n_missing and _has_no_atom(c) for c in columns):
             kept = sorted((c.key, j) for j, c in enumerate(ranked) if c.n_levels > 1)
             smooth = np.array([_unrounded(sample.values[j], ranked[j]) for _, j in kept])
             standard = np.rint(standardise(smooth)[0] * 2.0**36) / 2.0**36
@@ -120,7 +122,7 @@ class Adaptive(Estimator):
 
 
 def _rank(sample: Sample, run: Run) -> list[Ranked]:
-    return rank_columns(sample.values, sample.is_label, run.seed, run.threads)
+    return rank_columns(sample.values, sample.is_categorical, run.seed, run.threads)
 
 
 def _unrounded(values: np.ndarray, column: Ranked) -> np.ndarray:
@@ -209,7 +211,7 @@ def _joint(columns: Sequence[Ranked], n: int) -> np.ndarray:
 
 
 def _countable(columns: Sequence[Ranked], rows_per_value: int = ROWS_PER_COUNT) -> bool:
-    if not all(c.is_label or c.n_levels <= FEW_VALUES for c in columns):
+    if not all(c.is_categorical or c.n_levels <= FEW_VALUES for c in columns):
         return False
     n = len(columns[0])
     return bool((_joint(columns, n).max() + 1) * rows_per_value <= n)
@@ -223,12 +225,12 @@ def information(
     known = {column.key for column in given}
     x, y = sorted(
         (_distinct([c for c in canonical(s) if c.key not in known]) for s in (first, second)),
-        key=lambda side: (len(side), [(not c.is_label, c.key) for c in side]),
+        key=lambda side: (len(side), [(not c.is_categorical, c.key) for c in side]),
     )
     if not x:
         return 0.0
     n, every = len(x[0]), [*x, *y, *given]
-    all_labels = all(column.is_label for column in every)
+    all_labels = all(column.is_categorical for column in every)
     if _countable(every) or (all_labels and len(every) == 2):
         rng = np.random.default_rng([run.seed, 4])
         return max(0.0, label_information(_joint(x, n), _joint(y, n), _joint(given, n), rng))
@@ -283,7 +285,7 @@ def _best_told_last(targets: list[Ranked], rest: list[Ranked]) -> list[Ranked]:
         return targets
     links = np.array([c.scores for c in targets]) @ np.array([c.scores for c in rest]).T
     strength = np.square(links).sum(axis=1).round(3)
-    return [targets[j] for j in np.lexsort((strength, [not c.is_label for c in targets]))]
+    return [targets[j] for j in np.lexsort((strength, [not c.is_categorical for c in targets]))]
 
 
 def _grouped(column: Ranked, label: np.ndarray) -> float:
@@ -294,8 +296,8 @@ def _pair_information(a: Ranked, b: Ranked, run: Run) -> float:
     """Two single columns: either may be the target, and the larger bound wins."""
     if a.key == b.key:
         return ceiling(a)
-    few, many = sorted((a, b), key=lambda column: (not column.is_label, column.n_levels))
-    if few.is_label or _countable([few]):
+    few, many = sorted((a, b), key=lambda column: (not column.is_categorical, column.n_levels))
+    if few.is_categorical or _countable([few]):
         return max(0.0, _grouped(many, few.level))
     return max(
         run.threads.map(

@@ -19,9 +19,9 @@ from infoselect._engine import cells, windows
 from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
-from infoselect._estimation import Ranked
-from infoselect.estimators._adaptive.shears import Shear, curve_fit, linear_shear, surface_fit
+from infoselect.estimators._adaptive.fits import LinearFit, curve_fit, linear_fit, surface_fit
 from infoselect.estimators._adaptive.twists import twisted_fit
+from infoselect.estimators._base import Ranked
 
 LEAF = 6
 # The chance of a needless first cut, of one below a clear cut, and of one for a pair of columns.
@@ -73,7 +73,7 @@ class Others:
 
     def with_label_means(self, target: np.ndarray) -> "Others":
         """A label's order means nothing: in fits, its leave-one-out mean of `target` stands in."""
-        labels = [j for j, c in enumerate(self.columns) if c.is_label and c.n_levels > 2]
+        labels = [j for j, c in enumerate(self.columns) if c.is_categorical and c.n_levels > 2]
         if not labels:
             return self
         scores, extra = self.scores.copy(), []
@@ -141,12 +141,12 @@ def _with_indexes(
         return others.codes
     indexes = [] if fitted is None else [fitted]
     if not is_flag:
-        spread = linear_shear(others.sizes, others.size_gram, np.abs(residual))
+        spread = linear_fit(others.sizes, others.size_gram, np.abs(residual))
         indexes += [] if spread is None else [spread.fitted]
     return np.vstack([others.codes, *map(_index_codes, indexes)])
 
 
-def _sheared_information(
+def _residual_information(
     scores: np.ndarray, fitted: np.ndarray, optimism: float, others: Others, seed: int
 ) -> tuple[float, float, np.ndarray]:
     """h(scores) - h(residual), then I(residual; others), and the evidence in each column.
@@ -200,7 +200,7 @@ class _Bounds:
 
     target: Ranked
     others: Others
-    shear: Shear | None
+    regression: LinearFit | None
     uses: np.ndarray
     fitted: np.ndarray | None
     optimism: float = 0.0
@@ -208,21 +208,21 @@ class _Bounds:
     best: float = 0.0
 
     @property
-    def _can_shear(self) -> bool:
+    def _can_regress(self) -> bool:
         return self.target.n_levels > 12
 
     def _after(self, fitted: np.ndarray, optimism: float) -> tuple[float, float, np.ndarray]:
         scores, seed = self.target.jittered_scores, self.target.seed
-        return _sheared_information(scores, fitted, optimism, self.others, seed)
+        return _residual_information(scores, fitted, optimism, self.others, seed)
 
     def _in_cells(self, codes: np.ndarray) -> tuple[float, np.ndarray]:
         return _cell_information(self.target.rows, self.target.codes, codes, self.target.seed)
 
     def linear(self) -> float:
         """When a linear fit is significant."""
-        if self.shear is None or not self._can_shear:
+        if self.regression is None or not self._can_regress:
             return 0.0
-        gain, self.left, self.uses = self._after(self.shear.fitted, self.shear.optimism)
+        gain, self.left, self.uses = self._after(self.regression.fitted, self.regression.optimism)
         return gain + self.left
 
     def cells(self) -> float:
@@ -239,11 +239,16 @@ class _Bounds:
 
     def twisted(self) -> float:
         """When a linear fit on several columns left something."""
-        scores, shear = self.others.scores, self.shear
-        if shear is None or not self._can_shear or len(scores) < 2 or self.left < WORTH_TWISTING:
+        scores, regression = self.others.scores, self.shear
+        if (
+            regression is None
+            or not self._can_regress
+            or len(scores) < 2
+            or self.left < WORTH_TWISTING
+        ):
             return 0.0
         by_cells = self.uses[: len(scores)] / (self.uses.max() + 1e-9)
-        strength = shear.strength / shear.strength.max() + by_cells
+        strength = regression.strength / regression.strength.max() + by_cells
         rng = np.random.default_rng([self.target.seed, 5])
         if not (twist := twisted_fit(scores, strength, self.target.scores, rng)):
             return 0.0
@@ -255,24 +260,24 @@ class _Bounds:
     def smooth(self) -> float:
         """When cells still find something, and a smooth fit takes some of it."""
         target, others = self.target, self.others
-        can_use = self._can_shear or len(others.scores) > 1
+        can_use = self._can_regress or len(others.scores) > 1
         if self.left < WORTH_SMOOTHING or len(target) < 100 or not can_use:
             return 0.0
         fitted = _smooth_fit(others, self.fitted, target.scores, self.uses, target.seed)
         before = target.scores if self.fitted is None else target.scores - self.fitted
         if (target.scores - fitted).var() >= 0.99 * before.var():
             return 0.0
-        if self._can_shear:
+        if self._can_regress:
             return sum(self._after(fitted, self.optimism)[:2])
         return self._in_cells(np.vstack([others.codes, _index_codes(fitted)]))[0]
 
 
 def _number_information(target: Ranked, others: Others) -> float:
-    others, shear = others.with_label_means(target.scores), None
+    others, regression = others.with_label_means(target.scores), None
     if len(target) >= LEAST_FIT_ROWS:
-        shear = linear_shear(others.scores, others.gram, target.scores)
-    fitted = None if shear is None else shear.fitted
-    bounds = _Bounds(target, others, shear, np.zeros(len(others.codes)), fitted)
+        regression = linear_fit(others.scores, others.gram, target.scores)
+    fitted = None if regression is None else regression.fitted
+    bounds = _Bounds(target, others, regression, np.zeros(len(others.codes)), fitted)
     for bound in (bounds.linear, bounds.cells, bounds.twisted, bounds.smooth):
         bounds.best = max(bounds.best, bound())
     return min(bounds.best, ceiling(target))
@@ -284,17 +289,17 @@ def quick_information(target: Ranked, others: Others) -> float:
     That suits signals that share mostly their variance, as ICA's sources do.
     """
     scores = target.jittered_scores
-    shear = linear_shear(others.scores, others.gram, scores)
+    regression = linear_fit(others.scores, others.gram, scores)
     if len(others.scores) > SURFACE_COLUMNS:
         strength = np.square(others.sizes @ np.abs(scores)) / (others.size_gram.diagonal() + 1e-9)
         leading = np.argsort(-strength, kind="stable")[:SURFACE_COLUMNS]
         others = replace(others, codes=others.codes[leading])
-    if shear is None:
+    if regression is None:
         codes = _with_indexes(others, scores, None)
         found = _cell_information(target.rows, target.codes, codes, target.seed)[0]
     else:
-        fit = shear.fitted, shear.optimism
-        found = sum(_sheared_information(scores, *fit, others, target.seed)[:2])
+        fit = regression.fitted, regression.optimism
+        found = sum(_residual_information(scores, *fit, others, target.seed)[:2])
     return float(np.clip(found, 0, ceiling(target)))
 
 
@@ -337,6 +342,6 @@ def column_information(target: Ranked, others: Others) -> float:
         return 0.0
     if any(other.key == target.key for other in others.columns):
         return ceiling(target)
-    if target.is_label and target.n_levels > 2:
+    if target.is_categorical and target.n_levels > 2:
         return _label_information(target.level, others.columns, target.seed)
     return _number_information(target, others)

@@ -6,7 +6,7 @@ The index may mix all the columns and their squares, which neither cells nor bum
 import numpy as np
 from scipy import special
 
-from infoselect.estimators._adaptive.shears import FIT_LEVEL
+from infoselect.estimators._adaptive.fits import FIT_LEVEL
 
 # Columns whose slopes change, indexes that they follow, Gauss-Newton steps for each index, and the
 # polynomials' degree and rows. More of any follows wilder twists, in more time.

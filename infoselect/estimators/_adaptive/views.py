@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import spatial, special
 
-from infoselect._engine.ranks import GAP
-from infoselect._estimation import Ranked
+from infoselect._engine.ranks import MISSING
+from infoselect.estimators._base import Ranked
 
 # With fewer rows than this, no view is learnt.
 LEAST_ROWS = 40
@@ -30,7 +30,7 @@ def as_columns(values: np.ndarray, seed: int) -> list[Ranked]:
 
 def least_novelty(block: Sequence[Ranked]) -> float:
     """The least share of a number's variance that a linear fit on the earlier ones leaves."""
-    scores = np.array([column.scores for column in block if not column.is_label])
+    scores = np.array([column.scores for column in block if not column.is_categorical])
     if len(scores) < 2:
         return 1.0
     gram = scores @ scores.T / scores.shape[1] + 1e-9 * np.eye(len(scores))
@@ -46,15 +46,17 @@ def _standard(column: Ranked) -> np.ndarray:
 
 def _design(block: Sequence[Ranked], raw: bool) -> np.ndarray:
     """Centred numbers, with missing values filled in from the others; and flags for labels."""
-    numbers = [column for column in block if not column.is_label]
+    numbers = [column for column in block if not column.is_categorical]
     n = len(block[0])
     values = np.reshape([_standard(c) if raw else c.scores for c in numbers], (-1, n))
-    is_missing = np.reshape([c.codes == GAP for c in numbers], (-1, n))
+    is_missing = np.reshape([c.codes == MISSING for c in numbers], (-1, n))
     for _ in range(20 if is_missing.any() and len(values) > 1 else 0):
         gram = values @ values.T / n
         smoothed = np.linalg.solve(gram + 0.1 * np.eye(len(gram)), gram) @ values
         values = np.where(is_missing, smoothed, values)
-    flags = [c.level == v for c in block if c.is_label for v in range(min(c.n_levels, MOST_FLAGS))]
+    flags = [
+        c.level == v for c in block if c.is_categorical for v in range(min(c.n_levels, MOST_FLAGS))
+    ]
     whole = np.vstack([values, *flags])
     return whole - whole.mean(axis=1, keepdims=True)
 

@@ -36,12 +36,12 @@ def _entropy(x: np.ndarray, y: np.ndarray, a: float, b: float, scratch: np.ndarr
 
 
 @kernel
-def turn_gains(signals: np.ndarray, pairs: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """For each pair: the fall in its mutual information, if it is whitened and turned at best.
+def rotation_gains(signals: np.ndarray, pairs: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """For each pair: the fall in its mutual information, if it is whitened and rotated at best.
 
     `signals` are float32 with mean 0 and variance 1. `pairs` holds i, j and their correlation r.
     A linear map B changes the information by the change in the two entropies, less log |det B|.
-    Besides `angles`, the two turns are tried that leave one of the signals as it is.
+    Besides `angles`, the two rotations are tried that leave one of the signals as it is.
     """
     gains, scratch = np.zeros(len(pairs)), np.empty(signals.shape[1], np.int32)
     own = np.full(len(signals), np.nan)

@@ -8,8 +8,8 @@ from infoselect._engine import contrasts, ranks, trends
 from infoselect._engine.contrasts import ANY, N_BINS, TREND
 from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.spacings import Partition
-from infoselect._selection.holders.association import Probe
 from infoselect._selection.plan import Part, Plan
+from infoselect._selection.store.score_tests import ScoreTest
 
 # These are estimates as well as a ranking, so windows are narrower and slices finer than in the
 # search: rows^SLICE_POWER slices of a numeric target.
@@ -25,26 +25,26 @@ class Sorted:
     """Some columns' orders, with the edges of their bins: one for each value of a label."""
 
     orders: np.ndarray
-    is_label: np.ndarray
+    is_categorical: np.ndarray
     edges: np.ndarray
 
     @classmethod
-    def of(cls, orders: np.ndarray, is_label: np.ndarray) -> "Sorted":
+    def of(cls, orders: np.ndarray, is_categorical: np.ndarray) -> "Sorted":
         n, edges = orders.shape[1], trends.even_cuts(orders, TREND_BINS)
-        starts = {j: np.flatnonzero(orders[j] < ranks.TIED) for j in np.flatnonzero(is_label)}
+        starts = {j: np.flatnonzero(orders[j] < ranks.TIED) for j in np.flatnonzero(is_categorical)}
         spare = max(TREND_BINS, *map(len, starts.values()), 0) - TREND_BINS
         edges = np.pad(edges, ((0, 0), (0, spare)), constant_values=n) if spare else edges
         for j, own in starts.items():
             edges[j, : len(own)], edges[j, len(own) :] = own, n
-        return cls(orders, is_label, edges)
+        return cls(orders, is_categorical, edges)
 
 
-class Scale:
+class Scorer:
     """Weighs columns against one part of the plan."""
 
     def __init__(self, part: Part, n_rows: int) -> None:
         law = self._likelihood = part.likelihood
-        self.probe = Probe.of(part, law.channels, n_rows)
+        self.test = ScoreTest.of(part, law.channels, n_rows)
         weight = law.weigh(np.ones(len(part.fold))).astype(float)
         self._weight = part.spread(weight, n_rows)
         self._n = weight.sum() ** 2 / (weight @ weight)
@@ -65,7 +65,7 @@ class Scale:
 
     def smooth_nats(self, found: np.ndarray) -> np.ndarray:
         """-log(1 - R^2) / 2, from each column's contrasts on all the rows."""
-        freedom = self.probe.freedom
+        freedom = self.test.freedom
         bins = np.maximum(found[:, N_BINS] - 1, 1) * freedom
         # Any change between bins has more ways to arise by chance, and must first pay for them.
         excess = np.maximum(found[:, TREND] - freedom, found[:, ANY] - bins - np.sqrt(8 * bins))
@@ -77,7 +77,7 @@ class Scale:
         if self._label is None:
             return smooth
         sliced, freedoms = np.zeros((2, len(smooth)))
-        counted = columns.is_label | (self._partition is None)
+        counted = columns.is_categorical | (self._partition is None)
         if self._partition is not None and not counted.all():
             sliced[:] = self._partition.information(columns.orders) / self._likelihood.share
             freedoms[:] = self._freedom
@@ -90,7 +90,7 @@ class Scale:
         """The information in a table of counts, less chance; and its degrees of freedom."""
         assert self._label is not None
         edges = columns.edges[j]
-        if not columns.is_label[j]:
+        if not columns.is_categorical[j]:
             edges = trends.even_cuts(columns.orders[j : j + 1], self._steps)[0]
         label, weight = (np.require(a, None, ["C", "W"]) for a in (self._label, self._weight))
         seen, chance, ceiling = contrasts.table_information(columns.orders[j], edges, label, weight)
@@ -102,17 +102,20 @@ class Scale:
         return (seen - chance) * min(ceiling / (ceiling - chance), 2), 2 * self._n * chance
 
 
-class Survey:
+class Univariate:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.scales = [Scale(part, plan.n_rows) for part in plan.parts]
+        self.scorers = [Scorer(part, plan.n_rows) for part in plan.parts]
 
     def weigh(self, columns: Sorted, n_folds: int) -> tuple[np.ndarray, np.ndarray]:
         """Nats as (columns, parts), and -log p as (columns, parts, 1 + folds)."""
         nats, evidence = [], []
-        for scale in self.scales:
-            found = scale.probe.contrasts(columns.orders, columns.edges, n_folds)
-            nats.append(scale.nats(columns, found[:, 0]))
-            evidence.append(scale.probe.evidence(found))
+        for scorer in self.scorers:
+            found = scorer.test.contrasts(columns.orders, columns.edges, n_folds)
+            sizes = found
+            if self.plan.target.adjustment is not None:
+                sizes = scorer.test.plain().contrasts(columns.orders, columns.edges, 0)
+            nats.append(scorer.nats(columns, sizes[:, 0]))
+            evidence.append(scorer.test.evidence(found))
         varies = (columns.orders[:, 1:] < ranks.TIED).any(axis=1, keepdims=True)
         return np.column_stack(nats) * varies, np.stack(evidence, axis=1)

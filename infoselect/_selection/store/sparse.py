@@ -13,10 +13,10 @@ from infoselect._columns import Table
 from infoselect._engine import contrasts, ranks, trends
 from infoselect._engine.fingerprints import stored_hashes
 from infoselect._engine.spacings import Partition
-from infoselect._selection.holders.association import Probe
-from infoselect._selection.holders.blocks import Column, as_records
-from infoselect._selection.holders.survey import TREND_BINS, Survey
 from infoselect._selection.plan import FOLDS, Plan
+from infoselect._selection.store.blocks import Column, as_records
+from infoselect._selection.store.score_tests import ScoreTest
+from infoselect._selection.store.univariate import TREND_BINS, Univariate
 
 # Up to this share of stored values, a dense column's bins would be the same three.
 THIN_SHARE = 1 / (2 * TREND_BINS)
@@ -24,12 +24,12 @@ THIN_SHARE = 1 / (2 * TREND_BINS)
 THIN_COLUMNS = 5000
 
 
-def split_thin(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray]:
+def split_sparse(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray]:
     """Blocks of the thin columns, and the others. Units and adjustments need every row."""
     if not table.is_vast or plan.unit is not None or plan.adjustments:
         return [], np.arange(table.n_columns)
     matrix = table.source
-    is_thin = (np.diff(matrix.indptr) < THIN_SHARE * table.n_rows) & ~table.is_label
+    is_thin = (np.diff(matrix.indptr) < THIN_SHARE * table.n_rows) & ~table.is_categorical
     odd = np.flatnonzero(~np.isfinite(matrix.data))
     is_thin[np.searchsorted(matrix.indptr, odd, "right") - 1] = False
     thin = np.flatnonzero(is_thin)
@@ -37,40 +37,40 @@ def split_thin(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray]:
     return blocks, np.flatnonzero(~is_thin)
 
 
-class ThinBlock:
-    def __init__(self, table: Table, survey: Survey) -> None:
-        stored, self._survey, self._plan = table.stored(), survey, survey.plan
-        rows = survey.plan.shuffle.place[stored.indices].astype(np.int64)
+class SparseBlock:
+    def __init__(self, table: Table, univariate: Univariate) -> None:
+        stored, self._univariate, self._plan = table.stored(), univariate, univariate.plan
+        rows = univariate.plan.shuffle.place[stored.indices].astype(np.int64)
         self._table = replace(table, source=stored, rows=None)
         self._starts, self._values = stored.indptr.astype(np.int64), stored.data.astype(float)
         self._rows, self._n = rows, table.n_rows
 
-    def _contrasts(self, which: np.ndarray, probe: Probe, n_folds: int) -> np.ndarray:
-        rest = probe.for_kernel(n_folds)
+    def _contrasts(self, which: np.ndarray, test: ScoreTest, n_folds: int) -> np.ndarray:
+        rest = test.for_kernel(n_folds)
         return contrasts.thin_contrasts(self._starts, self._rows, self._values, which, *rest)
 
     def weigh(self, n_folds: int) -> tuple[np.ndarray, np.ndarray]:
-        """As `Survey.weigh`. No column tells more than the entropy of its three bins."""
+        """As `Univariate.weigh`. No column tells more than the entropy of its three bins."""
         which, nats, evidence = np.arange(len(self._starts) - 1), [], []
         most = special.entr(np.diff(self.bin_edges(which)) / self._n).sum(axis=1)
-        for scale in self._survey.scales:
-            found = self._contrasts(which, scale.probe, n_folds)
+        for scorer in self._univariate.scorers:
+            found = self._contrasts(which, scorer.test, n_folds)
             sizes = (
-                found if scale.probe.is_plain else self._contrasts(which, scale.probe.plain(), 0)
+                found if scorer.test.is_plain else self._contrasts(which, scorer.test.plain(), 0)
             )
-            nats.append(scale.smooth_nats(sizes[:, 0]).clip(0, np.minimum(most, scale.entropy)))
-            evidence.append(scale.probe.evidence(found) if n_folds else found[..., 0])
+            nats.append(scorer.smooth_nats(sizes[:, 0]).clip(0, np.minimum(most, scorer.entropy)))
+            evidence.append(scorer.test.evidence(found) if n_folds else found[..., 0])
         return np.column_stack(nats), np.stack(evidence, axis=1)
 
-    def facts(self, which: np.ndarray) -> np.ndarray:
+    def statistics(self, which: np.ndarray) -> np.ndarray:
         nats, evidence = self.weigh(FOLDS)
         fingerprint, n_values = stored_hashes(self._starts, self._rows, self._values)
         inertia = np.zeros(len(nats))
         flags = n_values > 1, np.zeros(len(nats), bool)
         return as_records(*flags, n_values, fingerprint, inertia, nats, evidence)[which]
 
-    def evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray:
-        return np.stack([p.evidence(self._contrasts(which, p, FOLDS)) for p in probes], axis=1)
+    def evidence(self, which: np.ndarray, tests: Sequence[ScoreTest]) -> np.ndarray:
+        return np.stack([p.evidence(self._contrasts(which, p, FOLDS)) for p in tests], axis=1)
 
     def information(self, which: np.ndarray, partitions: Sequence[Partition]) -> np.ndarray:
         number = np.full(self._n, -1)

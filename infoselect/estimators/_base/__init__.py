@@ -1,15 +1,15 @@
 """What all estimators stand on: samples, runs, ranked columns and the paper's grid density."""
 
-from infoselect._estimation.estimator import Estimator, Run, Sample, pair_matrix, split_by
-from infoselect._estimation.grid_density import (
+from infoselect.estimators._base.estimator import Estimator, Run, Sample, pair_matrix, split_by
+from infoselect.estimators._base.grid_density import (
     FOLDS,
     GridDensity,
     best_count,
     check_partitions,
     cross_validate,
 )
-from infoselect._estimation.ranked import Ranked, canonical, rank_columns
-from infoselect._estimation.scaling import smallest_variance, spread_ties, standardise
+from infoselect.estimators._base.ranked import Ranked, canonical, rank_columns
+from infoselect.estimators._base.scaling import smallest_variance, spread_ties, standardise
 
 __all__ = [
     "FOLDS",

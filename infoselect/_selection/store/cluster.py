@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table, as_table, is_dask
-from infoselect._repeats import scan_in_memory
-from infoselect._selection.holders.blocks import Block
-from infoselect._selection.holders.shelves import Catalogue, Shelf
-from infoselect._selection.holders.survey import Survey
+from infoselect._rows import scan_in_memory
+from infoselect._selection.store.blocks import Block
+from infoselect._selection.store.local import LocalStore, Locator
+from infoselect._selection.store.univariate import Univariate
 from infoselect._threads import Threads
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
@@ -91,19 +91,21 @@ def as_any_table(X: Any) -> Table:
 def some_columns(table: Table, columns: Sequence[int]) -> Table:
     """A few columns of any table, in memory."""
     X, at = table.source, list(columns)
-    is_label = table.is_label[at]
+    is_categorical = table.is_categorical[at]
     if not is_dask(X) or not at:
         values = [table.column(j) for j in at]
-        return Table(values, table.n_rows, is_label, [table.describe(j) for j in at])
+        return Table(values, table.n_rows, is_categorical, [table.describe(j) for j in at])
     data = (X[list(X.columns[at])] if hasattr(X, "columns") else X[:, at]).compute()
-    return _on_worker(lambda own, _: own, data, Table(None, 0, is_label), table.rows, None)
+    return _on_worker(lambda own, _: own, data, Table(None, 0, is_categorical), table.rows, None)
 
 
 def _on_worker(
     function: Callable[..., Any], data: Any, shell: Table, rows: np.ndarray | None, shared: Any
 ) -> Any:
     table = as_table(data)
-    table = replace(table, is_label=table.is_label | shell.is_label, first=shell.first)
+    table = replace(
+        table, is_categorical=table.is_categorical | shell.is_categorical, first=shell.first
+    )
     if rows is not None:
         table = table.take(rows)
     return function(table, shared)
@@ -128,7 +130,7 @@ def lazy_blocks(
         dask.delayed(_on_worker)(
             function,
             part,
-            _opaque(Table(None, table.n_rows, table.is_label[s], first=s.start)),
+            _opaque(Table(None, table.n_rows, table.is_categorical[s], first=s.start)),
             rows,
             once,
         )
@@ -158,34 +160,34 @@ def gather(tasks: list[Any]) -> np.ndarray:
     return np.concatenate(dask.compute(*tasks))
 
 
-def _shelf(*blocks: Block) -> Shelf:
-    edges = np.cumsum([len(block.is_label) for block in blocks])
-    return Shelf(np.split(np.arange(edges[-1]), edges[:-1]), blocks, Threads(1))
+def _local_store(*blocks: Block) -> LocalStore:
+    edges = np.cumsum([len(block.is_categorical) for block in blocks])
+    return LocalStore(np.split(np.arange(edges[-1]), edges[:-1]), blocks, Threads(1))
 
 
-def _answer(shelf: Shelf, which: np.ndarray, request: tuple[Any, ...]) -> np.ndarray:
-    return shelf.ask(request[0], which, *request[1:])
+def _answer(store: LocalStore, which: np.ndarray, request: tuple[Any, ...]) -> np.ndarray:
+    return store.ask(request[0], which, *request[1:])
 
 
-class ClusterHolder:
-    """One shelf of blocks for each worker's thread, so that a question is one task on each.
+class ClusterStore:
+    """One store of blocks for each worker's thread, so that a question is one task on each.
 
-    If a worker is lost, Dask builds its shelves again.
+    If a worker is lost, Dask builds its stores again.
     """
 
-    def __init__(self, table: Table, survey: Survey) -> None:
+    def __init__(self, table: Table, univariate: Univariate) -> None:
         import dask
 
         self.n_columns = table.n_columns
-        edges, blocks = lazy_blocks(table, Block, survey)
+        edges, blocks = lazy_blocks(table, Block, univariate)
         blocks = dask.persist(*blocks)
         groups = _by_thread(blocks)
-        self._catalogue = Catalogue(
+        self._locator = Locator(
             [np.concatenate([np.arange(edges[b], edges[b + 1]) for b in own]) for own in groups]
         )
         # Dask runs a task where its inputs lie, so no block moves.
-        self._shelves = dask.persist(
-            *(dask.delayed(_shelf)(*(blocks[b] for b in own)) for own in groups)
+        self._stores = dask.persist(
+            *(dask.delayed(_local_store)(*(blocks[b] for b in own)) for own in groups)
         )
 
     def ask(
@@ -194,9 +196,9 @@ class ClusterHolder:
         import dask
 
         request, answer = _opaque((question, *args)), dask.delayed(_answer)
-        return self._catalogue.ask(
+        return self._locator.ask(
             columns,
-            lambda jobs: dask.compute(*(answer(self._shelves[s], own, request) for s, own in jobs)),
+            lambda jobs: dask.compute(*(answer(self._stores[s], own, request) for s, own in jobs)),
         )
 
 

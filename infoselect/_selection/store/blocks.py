@@ -11,10 +11,10 @@ from infoselect._engine import ranks, trends
 from infoselect._engine.fingerprints import order_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
-from infoselect._selection.holders import exact
-from infoselect._selection.holders.association import Probe
-from infoselect._selection.holders.survey import TREND_BINS, Sorted, Survey
 from infoselect._selection.plan import FOLDS, Plan
+from infoselect._selection.store import exact
+from infoselect._selection.store.score_tests import ScoreTest
+from infoselect._selection.store.univariate import TREND_BINS, Sorted, Univariate
 
 # A label with more values than this is replaced by what its value says of the target in the other
 # folds...
@@ -32,13 +32,12 @@ class Column:
     """One column's rank codes. For a label, they only tell its few values apart.
 
     `more` holds further terms for the additive fit: a product, a label's many values, or the
-    members of a group. If the codes were fitted to the target, only those terms can be tested.
+    members of a group.
     """
 
     codes: np.ndarray
-    is_label: bool
+    is_categorical: bool
     more: tuple["Column", ...] = ()
-    is_fitted: bool = False
 
     def take(self, rows: slice | np.ndarray) -> "Column":
         return replace(
@@ -56,26 +55,31 @@ class Column:
 class Block:
     """Some neighbouring columns. Each question takes positions in it, and answers for each."""
 
-    def __init__(self, table: Table, survey: Survey) -> None:
-        plan, values = survey.plan, table.values()
-        self.n_gaps, self.is_label = np.isnan(values).sum(axis=1), table.is_label.copy()
-        for j in np.flatnonzero(self.is_label):  # Equally common values follow the shuffled rows.
+    def __init__(self, table: Table, univariate: Univariate) -> None:
+        plan, values = univariate.plan, table.values()
+        self.n_missing, self.is_categorical = (
+            np.isnan(values).sum(axis=1),
+            table.is_categorical.copy(),
+        )
+        for j in np.flatnonzero(
+            self.is_categorical
+        ):  # Equally common values follow the shuffled rows.
             values[j] = label_codes(values[j, plan.shuffle.rows].astype(np.int64))[
                 plan.shuffle.place
             ]
-        plan.adjust(values, self.is_label)
+        plan.adjust(values, self.is_categorical)
         orders = ranks.sort_columns(values, plan.shuffle)
-        nats, evidence = survey.weigh(Sorted.of(orders, self.is_label), FOLDS)
+        nats, evidence = univariate.weigh(Sorted.of(orders, self.is_categorical), FOLDS)
         if plan.n_rows <= exact.MOST_ROWS and plan.unit is None:
             evidence = self._with_exact_tails(evidence, values[:, plan.shuffle.rows], plan)
         fingerprint, varies = order_hashes(orders), (orders[:, 1:] < ranks.TIED).any(axis=1)
         self._more: dict[int, tuple[Column, ...]] = {}
-        for j in np.flatnonzero(self.is_label & (values.max(axis=1) >= MOST_LEVELS)):
+        for j in np.flatnonzero(self.is_categorical & (values.max(axis=1) >= MOST_LEVELS)):
             # One number or label cannot hold what a value says of several channels.
             if len(plan.target.profile) > 1 and 2 * values[j].max() < plan.n_rows:
                 common = values[j, plan.shuffle.rows].clip(0, 2 * MOST_STANDOUTS)
                 self._more[int(j)] = (Column(common.astype(np.uint16), True),)
-            values[j], self.is_label[j] = _seen_elsewhere(values[j].astype(np.int64), plan)
+            values[j], self.is_categorical[j] = _seen_elsewhere(values[j].astype(np.int64), plan)
             orders[j] = ranks.sort_columns(values[j : j + 1], plan.shuffle)[0]
         self._edges = trends.even_cuts(orders, TREND_BINS)
         self._orders = SparseOrders(orders) if table.is_sparse and not plan.adjustments else orders
@@ -84,16 +88,16 @@ class Block:
         self._sampled = ranks.some_rows(orders, plan.sample) if is_sampled else None
 
         everyone = np.arange(len(orders))
-        by_units = self._unit_evidence(everyone, [scale.probe for scale in survey.scales])
+        by_units = self._unit_evidence(everyone, [scorer.test for scorer in univariate.scorers])
         n_values = np.count_nonzero(orders < ranks.TIED, axis=1)
         inertia, evidence = _inertia(values, plan), np.minimum(evidence, by_units)
-        self._facts = as_records(
-            varies, self.is_label, n_values, fingerprint, inertia, nats, evidence
+        self._statistics = as_records(
+            varies, self.is_categorical, n_values, fingerprint, inertia, nats, evidence
         )
 
     def _with_exact_tails(self, evidence: np.ndarray, values: np.ndarray, plan: Plan) -> np.ndarray:
         """The exact test gets nine tenths of the level."""
-        is_ordered = ~self.is_label | (values.max(axis=1) < 2)
+        is_ordered = ~self.is_categorical | (values.max(axis=1) < 2)
         for at, part in enumerate(plan.parts):
             if (law := part.likelihood).is_exchangeable:
                 found = exact.exact_evidence(values[is_ordered][:, law.rows], law.channels)
@@ -107,21 +111,23 @@ class Block:
     def _whole(self, which: np.ndarray) -> np.ndarray:
         return _pick(self._orders, which)
 
-    def facts(self, which: np.ndarray) -> np.ndarray:
-        """A record for each column. "nats" and "evidence" are as `Survey.weigh` gives them."""
-        return self._facts[which]
+    def statistics(self, which: np.ndarray) -> np.ndarray:
+        """A record for each column. "nats" and "evidence" are as `Univariate.weigh` gives them."""
+        return self._statistics[which]
 
-    def evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray:
-        """-log p against each probe, as (columns, probes, 1 + folds)."""
-        own = Sorted.of(self._whole(which), self.is_label[which])
-        by_rows = [p.evidence(p.contrasts(own.orders, own.edges, FOLDS)) for p in probes]
-        return np.minimum(np.stack(by_rows, axis=1), self._unit_evidence(which, probes))
+    def evidence(self, which: np.ndarray, tests: Sequence[ScoreTest]) -> np.ndarray:
+        """-log p against each test, as (columns, tests, 1 + folds)."""
+        own = Sorted.of(self._whole(which), self.is_categorical[which])
+        by_rows = [p.evidence(p.contrasts(own.orders, own.edges, FOLDS)) for p in tests]
+        return np.minimum(np.stack(by_rows, axis=1), self._unit_evidence(which, tests))
 
-    def _unit_evidence(self, which: np.ndarray, probes: Sequence[Probe]) -> np.ndarray | float:
-        if probes[0].part.unit is None:
+    def _unit_evidence(self, which: np.ndarray, tests: Sequence[ScoreTest]) -> np.ndarray | float:
+        if tests[0].part.unit is None:
             return np.inf
         columns = self.columns(which)
-        return np.array([[p.unit_evidence(c.codes, c.is_label) for p in probes] for c in columns])
+        return np.array(
+            [[p.unit_evidence(c.codes, c.is_categorical) for p in tests] for c in columns]
+        )
 
     def information(self, which: np.ndarray, partitions: Sequence[Partition]) -> np.ndarray:
         """I(column; label | cell) on the first rows of the sample, as (columns, partitions)."""
@@ -157,14 +163,14 @@ class Block:
     def columns(self, which: np.ndarray) -> np.ndarray:
         found = np.empty(len(which), object)
         for at, (j, order) in enumerate(zip(which, self._whole(which), strict=True)):
-            codes = ranks.rank_codes(order, self.n_gaps[j])
-            found[at] = Column(codes, bool(self.is_label[j]), self._more.get(int(j), ()))
+            codes = ranks.rank_codes(order, self.n_missing[j])
+            found[at] = Column(codes, bool(self.is_categorical[j]), self._more.get(int(j), ()))
         return found
 
 
 def as_records(*fields: Any) -> np.ndarray:
-    """One record for each column, so that the facts travel as one array."""
-    names = ("varies", "is_label", "n_values", "fingerprint", "inertia", "nats", "evidence")
+    """One record for each column, so that the statistics travel as one array."""
+    names = ("varies", "is_categorical", "n_values", "fingerprint", "inertia", "nats", "evidence")
     named = list(zip(names, fields, strict=True))
     records = np.empty(len(fields[0]), [(name, own.dtype, own.shape[1:]) for name, own in named])
     for name, field in named:

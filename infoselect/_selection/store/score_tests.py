@@ -19,7 +19,7 @@ MOST_BINS = 4096
 
 
 @dataclass(frozen=True)
-class Probe:
+class ScoreTest:
     """Channels, made ready to be tested against many columns.
 
     `freedom` is that of the channels' summed squares. It is 0 if they are correlated in an unknown
@@ -35,7 +35,7 @@ class Probe:
     freedom: int
 
     @classmethod
-    def of(cls, part: Part, channels: np.ndarray, n_rows: int, jointly: bool = True) -> "Probe":
+    def of(cls, part: Part, channels: np.ndarray, n_rows: int, jointly: bool = True) -> "ScoreTest":
         law = part.likelihood
         weight = law.weigh(np.ones((1, channels.shape[1]), np.float32))
         weighted = law.weigh(channels - law.mean(channels))
@@ -59,7 +59,7 @@ class Probe:
     def is_plain(self) -> bool:
         return self.part.likelihood.is_exchangeable
 
-    def plain(self) -> "Probe":
+    def plain(self) -> "ScoreTest":
         """Without each bin's own variance, which keeps a test honest but understates an effect."""
         variance = self.variance / self.part.likelihood.evenness
         return replace(self, terms=self.terms[:, : 1 + len(variance)], variance=variance)
@@ -81,24 +81,24 @@ class Probe:
 
     def evidence(self, found: np.ndarray) -> np.ndarray:
         """-log p for each of the contrasts, if the rows are independent."""
-        single = _surprise(found[..., LARGEST], 1) - np.log(len(self.variance))
+        single = _minus_log_p(found[..., LARGEST], 1) - np.log(len(self.variance))
         if not self.freedom:
             return single.clip(0)
         steps = np.maximum(found[..., N_BINS] - 1, 1)
         if self.freedom == 1:
             trend = single + np.log(TREND_SHARE + SINGLE_SHARE)
         else:
-            common = _surprise(found[..., TREND], self.freedom)
+            common = _minus_log_p(found[..., TREND], self.freedom)
             trend = np.maximum(common + np.log(TREND_SHARE), single + np.log(SINGLE_SHARE))
-        change = _surprise(found[..., ANY], steps * self.freedom) + np.log(ANY_SHARE)
+        change = _minus_log_p(found[..., ANY], steps * self.freedom) + np.log(ANY_SHARE)
         return np.maximum(trend, change).clip(0)
 
-    def unit_evidence(self, codes: np.ndarray, is_label: bool) -> np.ndarray:
+    def unit_evidence(self, codes: np.ndarray, is_categorical: bool) -> np.ndarray:
         """-log p on all the units, then without each fold, if only the units are independent."""
         part, unit = self.part, self.part.unit
         assert unit is not None
         codes = codes[part.likelihood.rows]
-        if is_label:
+        if is_categorical:
             shapes = (codes == np.unique(codes)[:, None]).astype(np.float32)
             shapes = shapes[len(shapes) == 2 :]
         else:
@@ -123,7 +123,7 @@ def _variance_and_skew(centred: np.ndarray) -> tuple[float, float]:
     return second, np.copysign(np.sqrt(max(third**2, excess)), third)
 
 
-def _surprise(statistic: np.ndarray, freedom: np.ndarray | int) -> np.ndarray:
+def _minus_log_p(statistic: np.ndarray, freedom: np.ndarray | int) -> np.ndarray:
     """-log of the chi-square tail. Where that underflows, Chernoff's bound keeps the order."""
     ratio = np.maximum(statistic / freedom, 1)
     bound = freedom * (ratio - 1 - np.log(ratio)) / 2

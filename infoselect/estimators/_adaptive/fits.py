@@ -17,7 +17,7 @@ CHUNK_ROWS = 512
 
 
 @dataclass(frozen=True)
-class Shear:
+class LinearFit:
     """`optimism` is the fall in log(standard deviation) that comes of fitting its own rows."""
 
     fitted: np.ndarray
@@ -25,7 +25,7 @@ class Shear:
     strength: np.ndarray
 
 
-def linear_shear(design: np.ndarray, gram: np.ndarray, target: np.ndarray) -> Shear | None:
+def linear_fit(design: np.ndarray, gram: np.ndarray, target: np.ndarray) -> LinearFit | None:
     """Least squares on all of the centred `design` (columns, rows), or on its significant part.
 
     None if neither is significant. `strength` holds the squared t statistics.
@@ -65,7 +65,7 @@ def linear_shear(design: np.ndarray, gram: np.ndarray, target: np.ndarray) -> Sh
     # E log(chi-square) gives the exact optimism for normal data.
     optimism = (special.digamma((n - 1) / 2) - special.digamma((n - 1 - len(used)) / 2)) / 2
     fitted = slopes @ (design if len(used) == d else design[used])
-    return Shear(fitted, float(optimism), strength)
+    return LinearFit(fitted, float(optimism), strength)
 
 
 def curve_fit(scores: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -7,9 +7,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from infoselect._columns import Table
-from infoselect._selection.holders.blocks import Block
-from infoselect._selection.holders.survey import Survey
-from infoselect._selection.holders.thin import ThinBlock, split_thin
+from infoselect._selection.store.blocks import Block
+from infoselect._selection.store.sparse import SparseBlock, split_sparse
+from infoselect._selection.store.univariate import Univariate
 from infoselect._threads import Threads
 
 Made = TypeVar("Made")
@@ -22,7 +22,7 @@ BLOCK_COLUMNS = 4
 BLOCKS_PER_TASK = 8
 
 
-class Holder(Protocol):
+class ColumnStore(Protocol):
     n_columns: int
 
     def ask(
@@ -31,7 +31,7 @@ class Holder(Protocol):
         """Call a method of `Block` for rising `columns`, and join the answers in that order."""
 
 
-class Catalogue:
+class Locator:
     """Which of some parts holds each column, and where."""
 
     def __init__(self, parts: Sequence[np.ndarray]) -> None:
@@ -56,31 +56,33 @@ class Catalogue:
 
 def in_blocks(
     table: Table,
-    survey: Survey,
-    dense: Callable[[Table, Survey], Made],
-    thin: Callable[[Table, Survey], Made],
+    univariate: Univariate,
+    dense: Callable[[Table, Univariate], Made],
+    thin: Callable[[Table, Univariate], Made],
     threads: Threads,
 ) -> tuple[list[np.ndarray], list[Made]]:
     """The columns of each block, and what `dense` or `thin` makes of it."""
-    parts, rest = split_thin(table, survey.plan)
+    parts, rest = split_sparse(table, univariate.plan)
     makers, width = [thin] * len(parts), max(BLOCK_COLUMNS, BLOCK_VALUES // table.n_rows)
     parts += [rest[start : start + width] for start in range(0, len(rest), width)]
     makers += [dense] * (len(parts) - len(makers))
-    return parts, threads.map(lambda b: makers[b](table.pick(parts[b]), survey), range(len(parts)))
+    return parts, threads.map(
+        lambda b: makers[b](table.pick(parts[b]), univariate), range(len(parts))
+    )
 
 
-class Shelf:
+class LocalStore:
     """Blocks in this process's memory, questioned from threads."""
 
     def __init__(
         self, parts: Sequence[np.ndarray], blocks: Sequence[Any], threads: Threads
     ) -> None:
         self.n_columns = sum(map(len, parts))
-        self._catalogue, self._blocks, self._threads = Catalogue(parts), blocks, threads
+        self._locator, self._blocks, self._threads = Locator(parts), blocks, threads
 
     @classmethod
-    def of(cls, table: Table, survey: Survey, threads: Threads) -> "Shelf":
-        return cls(*in_blocks(table, survey, Block, ThinBlock, threads), threads)
+    def of(cls, table: Table, univariate: Univariate, threads: Threads) -> "LocalStore":
+        return cls(*in_blocks(table, univariate, Block, SparseBlock, threads), threads)
 
     def __sizeof__(self) -> int:
         return sum(block.__sizeof__() for block in self._blocks)
@@ -100,18 +102,18 @@ class Shelf:
             ]
             return [answer for batch in self._threads.map(answers, batches) for answer in batch]
 
-        return self._catalogue.ask(columns, put)
+        return self._locator.ask(columns, put)
 
 
 class Fetcher:
-    """Columns brought from a holder, each once."""
+    """Columns brought from a store, each once."""
 
-    def __init__(self, holder: Holder) -> None:
-        self._holder, self.known = holder, dict[int, Any]()
+    def __init__(self, store: ColumnStore) -> None:
+        self._store, self.known = store, dict[int, Any]()
 
     def __call__(self, columns: Sequence[int] | np.ndarray) -> list[Any]:
         wanted = [int(column) for column in columns]
         if missing := sorted(set(wanted) - self.known.keys()):
-            found = self._holder.ask(Block.columns, np.array(missing))
+            found = self._store.ask(Block.columns, np.array(missing))
             self.known.update(zip(missing, found, strict=True))
         return [self.known[column] for column in wanted]

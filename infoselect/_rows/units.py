@@ -44,7 +44,7 @@ def independent_units(
                 f"groups has shape {(table.n_rows, table.n_columns)}, but there are {n_given} rows."
                 " Give one group for each row."
             )
-        table = replace(table, is_label=np.zeros(1, bool))
+        table = replace(table, is_categorical=np.zeros(1, bool))
         values = (table if rows is None else table.take(rows)).column(0)
         if np.isnan(values).any():
             raise ValueError("groups has missing values. Give every row a group, or drop the row.")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import (
-    GAP,
+    MISSING,
     ROW,
     TIED,
     Shuffle,
@@ -33,14 +33,14 @@ class Ranked:
     """One column. `order` is the engine's, with ties marked and in the order of their rows."""
 
     order: np.ndarray
-    n_gaps: int
-    is_label: bool
+    n_missing: int
+    is_categorical: bool
     seed: int
     values: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, is_label: bool, seed: int) -> "Ranked":
-        return cls(plain_order(values), int(np.isnan(values).sum()), is_label, seed, values)
+    def of(cls, values: np.ndarray, is_categorical: bool, seed: int) -> "Ranked":
+        return cls(plain_order(values), int(np.isnan(values).sum()), is_categorical, seed, values)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -49,7 +49,7 @@ class Ranked:
     def key(self) -> int:
         """A digest of the ranks. Sorting by it makes results independent of the columns' order."""
         digest = hashlib.sha1(self.order.data, usedforsecurity=False).digest()
-        return int.from_bytes(digest[:7]) * 2 + self.is_label
+        return int.from_bytes(digest[:7]) * 2 + self.is_categorical
 
     @lazy
     def n_levels(self) -> int:
@@ -61,7 +61,7 @@ class Ranked:
 
     @lazy
     def codes(self) -> np.ndarray:
-        return rank_codes(self.order, self.n_gaps)
+        return rank_codes(self.order, self.n_missing)
 
     @lazy
     def rows(self) -> np.ndarray:
@@ -80,23 +80,23 @@ class Ranked:
 
     @lazy
     def scores(self) -> np.ndarray:
-        """Standardised normal scores that are equal for equal values, and 0 for a gap."""
-        if self.n_levels == len(self) and not self.n_gaps:
+        """Standardised normal scores that are equal for equal values, and 0 for a missing value."""
+        if self.n_levels == len(self) and not self.n_missing:
             return self.jittered_scores
         scores = code_scores()[self.codes].astype(np.float64)
-        if self.n_gaps and not scores.any():
-            scores = (self.codes == GAP).astype(np.float64)
+        if self.n_missing and not scores.any():
+            scores = (self.codes == MISSING).astype(np.float64)
         return (scores - scores.mean()) / (scores.std() or 1.0)
 
     def take(self, rows: np.ndarray) -> "Ranked":
-        return Ranked.of(self.values[rows], self.is_label, self.seed)
+        return Ranked.of(self.values[rows], self.is_categorical, self.seed)
 
 
 def rank_columns(
-    values: np.ndarray, is_label: Sequence[bool] | np.ndarray, seed: int, threads: Threads
+    values: np.ndarray, is_categorical: Sequence[bool] | np.ndarray, seed: int, threads: Threads
 ) -> list[Ranked]:
     def one(j: int) -> Ranked:
-        column = Ranked.of(values[j], bool(is_label[j]), seed)
+        column = Ranked.of(values[j], bool(is_categorical[j]), seed)
         _ = column.key, column.scores, column.codes  # Now, while the work is spread over threads.
         return column
 
@@ -106,4 +106,4 @@ def rank_columns(
 def canonical(columns: Sequence[Ranked]) -> list[Ranked]:
     """The columns that vary, labels first, in an order that depends on their ranks alone."""
     varied = (column for column in columns if column.n_levels > 1)
-    return sorted(varied, key=lambda column: (not column.is_label, column.key))
+    return sorted(varied, key=lambda column: (not column.is_categorical, column.key))

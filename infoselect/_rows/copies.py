@@ -39,7 +39,7 @@ def scan_in_memory(
     table: Table, function: Callable[[Table, Any], Any], shared: Any
 ) -> Iterator[Any]:
     """Blocks start narrow and widen, as a question is often settled by the first columns."""
-    if table.is_vast and not table.is_label.any() and np.isfinite(table.source.data).all():
+    if table.is_vast and not table.is_categorical.any() and np.isfinite(table.source.data).all():
         yield BY_STORED_VALUES[function](table, shared)
         return
     start, width = 0, 1
@@ -89,10 +89,10 @@ def _surprises(table: Table, _: None) -> tuple[np.ndarray, np.ndarray]:
     """Whether a row has a finely recorded value to itself, and its sum of -log P(match)."""
     n = table.n_rows
     is_fine, total = np.zeros(n, bool), np.zeros(n, np.int64)
-    for column, is_label in zip(table.values(), table.is_label, strict=True):
+    for column, is_categorical in zip(table.values(), table.is_categorical, strict=True):
         values, level, counts = np.unique(column, return_inverse=True, return_counts=True)
         total += (_match_surprise(counts, n) * STEPS_PER_NAT).astype(np.int64)[level]
-        if not is_label and len(values) >= LEAST_DISTINCT:
+        if not is_categorical and len(values) >= LEAST_DISTINCT:
             is_fine |= (_is_fine(values) & (counts == 1))[level]
     return is_fine, total
 

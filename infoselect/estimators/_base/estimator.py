@@ -17,13 +17,13 @@ class Sample:
     """Checked columns: float64 of shape (columns, rows), with labels coded from 0."""
 
     values: np.ndarray
-    is_label: np.ndarray
+    is_categorical: np.ndarray
     names: Sequence[str]
 
     @classmethod
     def of(cls, table: Table) -> "Sample":
         names = [table.describe(j) for j in range(table.n_columns)]
-        return cls(table.values(), table.is_label, names)
+        return cls(table.values(), table.is_categorical, names)
 
     @classmethod
     def of_numbers(cls, values: np.ndarray, what: str = "column") -> "Sample":
@@ -36,29 +36,29 @@ class Sample:
     def __add__(self, other: "Sample") -> "Sample":
         return Sample(
             np.vstack([self.values, other.values]),
-            np.append(self.is_label, other.is_label),
+            np.append(self.is_categorical, other.is_categorical),
             [*self.names, *other.names],
         )
 
     def pick(self, columns: Sequence[int] | np.ndarray) -> "Sample":
         at = np.asarray(columns, np.int64)
-        return Sample(self.values[at], self.is_label[at], [self.names[j] for j in at])
+        return Sample(self.values[at], self.is_categorical[at], [self.names[j] for j in at])
 
     def numbers(self) -> np.ndarray:
-        return self.values[~self.is_label] if self.is_label.any() else self.values
+        return self.values[~self.is_categorical] if self.is_categorical.any() else self.values
 
     def strata(self) -> np.ndarray:
         """One value for each combination of the labels."""
-        labels = self.values[self.is_label].astype(np.int64)
+        labels = self.values[self.is_categorical].astype(np.int64)
         return joint_labels(list(labels)) if len(labels) else np.zeros(self.values.shape[1], int)
 
-    def refuse_gaps(self, what: str, remedy: str = "Drop those rows or fill them in.") -> None:
-        gaps = np.isnan(self.values).sum(axis=1)
-        if gaps.any():
-            j = int(np.flatnonzero(gaps)[0])
+    def refuse_missing(self, what: str, remedy: str = "Drop those rows or fill them in.") -> None:
+        missing = np.isnan(self.values).sum(axis=1)
+        if missing.any():
+            j = int(np.flatnonzero(missing)[0])
             raise ValueError(
-                f"There are missing values (NaN) in {self.names[j]}, in {gaps[j]} of its rows, and"
-                f" {what} cannot use them. {remedy}"
+                f"There are missing values (NaN) in {self.names[j]}, in {missing[j]} of its rows,"
+                f" and {what} cannot use them. {remedy}"
             )
 
 
@@ -88,7 +88,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def _differential(self, values: np.ndarray, run: Run) -> float:
-        """The differential entropy of numbers without gaps, given as (columns, rows)."""
+        """The differential entropy of numbers with none missing, given as (columns, rows)."""
 
     def _settle(self, sample: Sample, run: Run) -> "Estimator":
         """The estimator with its free choices fixed, so that all terms of a sum share them."""
@@ -100,7 +100,7 @@ class Estimator(ABC):
     def _entropy(self, sample: Sample, run: Run) -> float:
         """H(labels) + the mean over their values of the numbers' differential entropy."""
         numbers = sample.numbers()
-        if not sample.is_label.any():
+        if not sample.is_categorical.any():
             return self._differential(numbers, run) if len(numbers) else 0.0
         strata = sample.strata()
         total = shannon_entropy(strata)
@@ -109,8 +109,8 @@ class Estimator(ABC):
             kept = sum(map(len, parts))
             if not kept:
                 raise ValueError(
-                    f"No value of the labels has {self._least_rows()} rows, which {self!r} needs."
-                    " Leave out labels with many values, such as IDs."
+                    f"No category has {self._least_rows()} rows, which {self!r} needs."
+                    " Leave out categorical columns with many values, such as IDs."
                 )
             run.skipped.append(1 - kept / len(strata))
             total += sum(len(r) * self._differential(numbers[:, r], run) for r in parts) / kept
@@ -147,7 +147,7 @@ class Estimator(ABC):
 
     def _usable(self, sample: Sample, run: Run) -> Sample:
         """Without the constant columns, which share nothing."""
-        sample.refuse_gaps(
+        sample.refuse_missing(
             repr(self), f"Use {setting('method', 'adaptive')}, or drop or fill those rows."
         )
         return sample.pick(np.flatnonzero(np.ptp(sample.values, axis=1) > 0))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine.fingerprints import first_alike
-from infoselect._selection.holders.blocks import Block
-from infoselect._selection.holders.shelves import Holder
 from infoselect._selection.plan import Plan
+from infoselect._selection.store.blocks import Block
+from infoselect._selection.store.local import ColumnStore
 
 
 @dataclass(frozen=True)
-class Facts:
+class ColumnStatistics:
     """`evidence` is -log p for a link with the target: on all the rows, then without each fold.
 
     `original` is the first column that ranks the rows as this one does. A column that is not
@@ -20,7 +20,7 @@ class Facts:
 
     is_usable: np.ndarray
     varies: np.ndarray
-    is_label: np.ndarray
+    is_categorical: np.ndarray
     n_values: np.ndarray
     original: np.ndarray
     nats: np.ndarray
@@ -29,8 +29,8 @@ class Facts:
     inertia: float
 
     @classmethod
-    def gather(cls, holder: Holder, plan: Plan, is_usable: np.ndarray) -> "Facts":
-        found = holder.ask(Block.facts, np.arange(holder.n_columns))
+    def gather(cls, store: ColumnStore, plan: Plan, is_usable: np.ndarray) -> "ColumnStatistics":
+        found = store.ask(Block.statistics, np.arange(store.n_columns))
         for name in ("varies", "n_values", "nats", "evidence"):
             found[name][~is_usable] = 0
         own, original = np.flatnonzero(is_usable), np.arange(len(found))
@@ -42,7 +42,7 @@ class Facts:
         return cls(
             is_usable,
             found["varies"],
-            found["is_label"],
+            found["is_categorical"],
             found["n_values"],
             original,
             plan.target.total(found["nats"].T),
