@@ -5,13 +5,15 @@ theme:
   highlightjs: false
 nav:
   - Overview: index.md
-  - Selection: selection.md
+  - Feature selection: selection.md
+  - Study designs: designs.md
   - Measures and estimators: estimators.md
   - Auditing ICA: ica.md
   - Files and commands: files.md
   - Large tables and Dask: scale.md
   - Benchmarks: benchmarks.md
   - The paper beside ours: paper.md
+  - Glossary: glossary.md
   - API reference: reference.md
   - Architecture: architecture.md
 validation:

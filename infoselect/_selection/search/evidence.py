@@ -89,7 +89,9 @@ def _part_p_value(
         return 2 * n_tests * improves
     new, chosen = ([column.take(part.likelihood.rows) for column in own] for own in (new, chosen))
     associated = _association(new, chosen, before.residual, part, cautious)
-    second_way = max(2 * n_tests * associated, improves / LENIENCY if chosen else 0.0)
+    second_way = max(
+        2 * n_tests * associated, improves / LENIENCY ** (len(new) == 1) if chosen else 0.0
+    )
     return min(2 * n_tests * improves, second_way)
 
 
@@ -125,7 +127,7 @@ def _association(
             unit_sums(products, part.unit) * np.sign(totals)[:, None], cautious
         )
         p_values += list(2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (spreads + 1e-30))))
-    if part.unit is None and law.is_exchangeable:
+    if part.unit is None and law.is_exchangeable and len(new) == 1:
         sharper = _regression_p_values(shapes, residuals, len(chosen))
         p_values = list(np.minimum(p_values, sharper.ravel()))
     if part.unit is None and len(new) == 1:

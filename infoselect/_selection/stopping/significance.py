@@ -11,7 +11,7 @@ from infoselect._selection.store import unit_sums
 
 # A set's size is the best of several that overlap, which count as this many tests. The stopping
 # benchmark checks the level.
-LOOKS = 2
+LOOKS = 3
 PERMUTATIONS = 199
 
 

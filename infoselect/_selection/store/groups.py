@@ -95,7 +95,11 @@ class GroupBlock(Block):
 
 
 def _prediction(features: np.ndarray, plan: Plan) -> np.ndarray:
-    """Of the target's best-predicted direction, each row's from the other folds."""
+    """Of the target's best-predicted direction, each row's from the other folds.
+
+    A prediction of noise would still reveal the other folds' targets. So unless it clearly works,
+    the first principal component takes its place.
+    """
     target = plan.target.profile[:, plan.shuffle.place].astype(float)
     target = np.linalg.svd(target @ features.T, full_matrices=False)[0][:, 0] @ target
     fold, gram, pull = plan.fold[plan.shuffle.place], features @ features.T, features @ target
@@ -106,7 +110,9 @@ def _prediction(features: np.ndarray, plan: Plan) -> np.ndarray:
         sizes, axes = np.linalg.eigh(gram - own @ own.T)
         slopes = axes.T @ (pull - own @ target[held]) / (sizes + penalties[:, None])
         guesses[:, held] = slopes @ axes.T @ own
-    return guesses[np.square(guesses - target).sum(axis=1).argmin()]
+    best = guesses[np.square(guesses - target).sum(axis=1).argmin()]
+    is_real = best @ target > 4.5 * np.linalg.norm(best) * target.std()
+    return best if is_real else np.linalg.eigh(gram)[1][:, -1] @ features
 
 
 class Grouped:
