@@ -20,6 +20,7 @@ def public_objects(X):
         "selector": infoselect.PSSSelector().fit(X, X[:, 0] > 0),
         "auditor": infoselect.ICAAuditor().fit(X),
         "density": infoselect.PSSDensity().fit(X),
+        "findings": infoselect.audit_ica(X[:30], n_starts=1).findings,
         "test": infoselect.independence_test(X[:, 0], X[:, 1]),
         "methods": [getattr(estimators, name)() for name in estimators.__all__],
     }

@@ -132,7 +132,9 @@ def _association(
         p_values = list(np.minimum(p_values, sharper.ravel()))
     if part.unit is None and len(new) == 1:
         p_values += [_bin_test(new[0], residual) for residual in residuals]
-    return float(min(p_values) * len(p_values))
+    # Trends are the commonest effects, so their tests weigh three times as much as the others.
+    weights = np.where(np.arange(len(p_values)) < len(residuals), 3, 1)
+    return float(np.min(p_values / weights) * weights.sum())
 
 
 def _regression_p_values(shapes: np.ndarray, residuals: np.ndarray, n_fitted: int) -> np.ndarray:

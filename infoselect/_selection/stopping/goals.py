@@ -215,7 +215,7 @@ class Best(Sized):
             if least <= p.size <= max(least, curve.order.n_likely)
         ]
         top = highest(likely)
-        ample = [p for p in likely if top.score - p.score <= AS_WELL * top.doubt(p)][-1]
+        ample = [p for p in likely if top.score - p.score <= CLEAR * top.doubt(p)][-1]
         return max(ample.size, curve.first_within(unit * NEAR, least))
 
 
