@@ -239,7 +239,7 @@ class _Bounds:
 
     def twisted(self) -> float:
         """When a linear fit on several columns left something."""
-        scores, regression = self.others.scores, self.shear
+        scores, regression = self.others.scores, self.regression
         if (
             regression is None
             or not self._can_regress
