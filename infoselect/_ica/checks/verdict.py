@@ -139,7 +139,7 @@ def reliability(seen: Evidence) -> Finding | None:
     k, weak = len(seen.fit.unmixing), np.flatnonzero(seen.fit.reliability < RELIABLE)
     if not len(weak):
         return None
-    is_few = 2 * len(weak) > k
+    is_few = len(weak) > 0.75 * k  # Real EEG at its full rank has about a third that are reliable.
     return Finding(
         "reliability",
         "warning" if is_few else "note",
