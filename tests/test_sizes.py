@@ -47,7 +47,7 @@ def test_attributes_as_in_recursive_elimination(fading, asked):
         range(2, 27 - len(selector.order_))
     )
     assert selector.ranking_[:4].max() <= 2 and selector.scores_.argmax() == 0
-    assert selector.curve().filter(size=3)["score"][0] == pytest.approx(0.87, abs=0.03)
+    assert selector.curve().filter(size=2)["score"][0] == pytest.approx(0.75, abs=0.03)
 
 
 def test_a_place_follows_what_a_column_adds_and_not_what_it_repeats(rng):

@@ -40,11 +40,12 @@ class Temporal:
         is_normal = np.isin(np.arange(len(white)), near_normal)
         # Whitening slow, normal signals gives them unlike spectra by chance.
         normal, other = (
-            gain * (gain > 0.02 + 3 * max(_spectral_gains(own)[0].max() for own in copies))
-            for copies in (map(_whitened, shifted), shifted)
+            gain * (gain > 0.02 + margin * max(_spectral_gains(own)[0].max() for own in copies))
+            for margin, copies in ((1.8, map(_whitened, shifted)), (3, shifted))
         )
-        normal *= np.outer(is_normal, is_normal) & (gain > REMOVED_IF_NORMAL * total)
-        other *= gain > REMOVED * total
+        are_normal = np.outer(is_normal, is_normal)
+        normal *= are_normal & (gain > REMOVED_IF_NORMAL * total)
+        other *= ~are_normal & (gain > REMOVED * total)
         delay = np.triu(_imaginary_coherence(white), 1)
         delay *= delay > DELAYED
         k = len(white)

@@ -1,16 +1,16 @@
 """The forward-backward search. It sees the table only through a store of column blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.backward import Backward
-from infoselect._selection.search.evidence import step_p_value
 from infoselect._selection.search.judge import Fit, Judge
 from infoselect._selection.search.pairs import PairScreen
 from infoselect._selection.search.partial import PartialScreen
+from infoselect._selection.search.path import Path, Step, Trial
 from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._selection.store import Column, ColumnStatistics, ColumnStore, Fetcher
 from infoselect._threads import Threads, lazy
@@ -24,72 +24,11 @@ CAREFUL_STEPS = 16
 # A gain that fails the test is mostly the luck of the shortlist, and counts for this much beside
 # the column's own relevance. Without that mix, the selection board loses 0.3 points.
 WEAK_GAIN_WEIGHT = 0.4
-# A pair displaces a single column that passes only by gaining this many times as much per column.
-# Looking ahead on a smaller lead spoils the early choices.
-PAIR_LEAD = 2.0
 # The search looks back this many times at most. A further round seldom changes anything.
 ROUNDS = 3
 
 # A rival criterion: (chosen, candidates) -> the information of each candidate with the chosen.
 Criterion = Callable[[Sequence[int], np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True)
-class Step:
-    """One chosen column. `how` is "included", "single", "pair", "set", "related" or "minimum".
-
-    `skill` is the held-out R^2 of the search's fit after this step, with its standard error.
-    """
-
-    column: int
-    information: float
-    p_value: float
-    how: str
-    skill: tuple[float, float] = (np.nan, np.nan)
-
-
-@dataclass(frozen=True)
-class Path:
-    """The steps taken, the fit that they led to, and the step that failed its test, if any.
-
-    `runners_up` is the last screen's ranking of the candidates. `displaced` maps each column that
-    lost its place to the one that took it, or to -1 if it was dropped.
-    """
-
-    steps: list[Step]
-    fit: Fit
-    refused: Step | None
-    runners_up: np.ndarray
-    displaced: dict[int, int]
-
-    @property
-    def columns(self) -> list[int]:
-        return [step.column for step in self.steps]
-
-    @property
-    def reached(self) -> float:
-        return self.steps[-1].information if self.steps else 0.0
-
-
-@dataclass
-class Trial:
-    """A held-out fit with one or two more columns. One may come as the modifier of a chosen one."""
-
-    columns: tuple[int, ...]
-    before: Fit
-    after: Fit
-    plan: Plan
-    n_candidates: float
-    modified: int | None = None
-
-    @property
-    def merit(self) -> float:
-        gain = float(self.plan.target.total(self.before.mean_losses - self.after.mean_losses))
-        return gain if len(self.columns) == 1 else gain / 2 / PAIR_LEAD
-
-    @lazy
-    def p_value(self) -> float:
-        return step_p_value(self.before, self.after, self.plan, self.n_candidates)
 
 
 class Search:
@@ -120,12 +59,13 @@ class Search:
 
     @lazy
     def _partial(self) -> PartialScreen:
-        return PartialScreen(self._store, self._plan, self._statistics)
+        return PartialScreen(self._store, self._plan, self._statistics, self._stops_itself)
 
     def run(
         self, count: int | None, most: int, include: Sequence[int], tick: Callable[[], object]
     ) -> Path:
         """Choose `count` columns, or with None, up to `most` while the steps pass the test."""
+        self._stops_itself = count is None
         for column in include:
             self._accept(self._try([(column,)], n_candidates=1)[0], "included")
             tick()

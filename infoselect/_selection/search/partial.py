@@ -19,18 +19,22 @@ from infoselect._selection.search.screen import residuals
 from infoselect._selection.search.strata import stratified_p_values
 from infoselect._selection.store import MOST_LEVELS, Block, Column, ColumnStatistics, ColumnStore
 
-# Rows x columns that are held. Of a larger table, the columns with most evidence are.
-MOST_VALUES = 1 << 22
+# Rows x columns that are held, at 20 bytes each: for a count, which should be quick and small, and
+# for a search that stops by itself. Of a larger table, the columns with most evidence are held.
+MOST_VALUES = 1 << 18, 1 << 22
 # The effects of this many of the first chosen columns are screened for modifiers.
 MOST_MODIFIED = 12
 
 
 class PartialScreen:
-    def __init__(self, store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -> None:
+    def __init__(
+        self, store: ColumnStore, plan: Plan, statistics: ColumnStatistics, is_thorough: bool
+    ) -> None:
         self._plan, self._rows = plan, plan.sample[:PAIR_ROWS]
         self._n = len(self._rows)
         best = np.argsort(-statistics.evidence[:, 0], kind="stable")
-        best = best[statistics.is_candidate[best]][: min(PAIR_COLUMNS, MOST_VALUES // self._n)]
+        most = MOST_VALUES[is_thorough] // self._n
+        best = best[statistics.is_candidate[best]][: min(PAIR_COLUMNS, most)]
         self._columns = np.sort(best)
         codes = store.ask(Block.sample_codes, self._columns)
         self._has_few = statistics.n_values[self._columns] <= MOST_LEVELS

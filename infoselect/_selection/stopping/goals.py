@@ -169,7 +169,8 @@ class Sized(Goal):
         n_included = sum(step.how == "included" for step in found.path.steps)
         top, none = highest(points), points[0]
         if not len(curve.sample.codes) or not (
-            curve.order.n_likely
+            found.path.steps
+            or found.is_associated().any()
             or (none.size == 0 and top.score - none.score > CLEAR * top.doubt(none))
             or global_p_value(curve) <= SIGNAL_LEVEL
         ):

@@ -9,9 +9,9 @@ from infoselect._selection.stopping.curve import Curve
 from infoselect._selection.stopping.model import DefaultModel
 from infoselect._selection.store import unit_sums
 
-# A set's size is the best of several that overlap, which count as this many tests. The stopping
-# benchmark checks the level.
-LOOKS = 3
+# A set's size is the best of several that overlap, and either the trees or the ridge may win. That
+# counts as this many tests. The stopping benchmark checks the level.
+LOOKS = 5
 PERMUTATIONS = 199
 
 

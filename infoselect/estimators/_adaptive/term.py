@@ -20,6 +20,7 @@ from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
 from infoselect.estimators._adaptive.fits import LinearFit, curve_fit, linear_fit, surface_fit
+from infoselect.estimators._adaptive.others import Others, index_codes, random_parts
 from infoselect.estimators._adaptive.twists import twisted_fit
 from infoselect.estimators._base import Ranked
 
@@ -41,62 +42,6 @@ LEAST_FIT_ROWS = 8
 LEAST_CLASS_ROWS = 20
 
 
-@dataclass(frozen=True)
-class Others:
-    """The conditioning columns: codes to cut, scores to fit a mean, sizes to fit a spread."""
-
-    columns: Sequence[Ranked]
-    codes: np.ndarray
-    scores: np.ndarray
-    gram: np.ndarray
-    sizes: np.ndarray
-    size_gram: np.ndarray
-
-    @classmethod
-    def of(cls, columns: Sequence[Ranked]) -> "Others":
-        return cls._from(
-            columns, np.array([c.codes for c in columns]), np.array([c.scores for c in columns])
-        )
-
-    @classmethod
-    def _from(cls, columns: Sequence[Ranked], codes: np.ndarray, scores: np.ndarray) -> "Others":
-        sizes = np.square(scores if len(scores) > 1 else scores[:0])
-        np.sqrt(np.add(sizes, 0.25, out=sizes), out=sizes)
-        sizes -= sizes.mean(axis=1, keepdims=True)
-        return cls(columns, codes, scores, scores @ scores.T, sizes, sizes @ sizes.T)
-
-    def first(self, count: int) -> "Others":
-        """Views, so that one pair of Gram matrices serves every link of a chain."""
-        gram, size_gram = self.gram[:count, :count], self.size_gram[:count, :count]
-        columns, codes, scores = self.columns[:count], self.codes[:count], self.scores[:count]
-        return Others(columns, codes, scores, gram, self.sizes[:count], size_gram)
-
-    def with_label_means(self, target: np.ndarray) -> "Others":
-        """A label's order means nothing: in fits, its leave-one-out mean of `target` stands in."""
-        labels = [j for j, c in enumerate(self.columns) if c.is_categorical and c.n_levels > 2]
-        if not labels:
-            return self
-        scores, extra = self.scores.copy(), []
-        for j in labels:
-            level = self.columns[j].level
-            counts, sums = np.bincount(level), np.bincount(level, target)
-            # Whole-label means are smooth, and their optimism is negligible with this many rows.
-            if len(level) >= 200 * len(counts):
-                means = (sums / counts)[level]
-            else:
-                part = level * 5 + _halves(len(level), 0, 5)
-                own_rows, own_sum = np.bincount(part)[part], np.bincount(part, target)[part]
-                means = (sums[level] - own_sum) / (counts[level] - own_rows + 0.5)
-                extra.append(_index_codes(means))
-            scores[j] = (means - means.mean()) / (means.std() or 1.0)
-        return self._from(self.columns, np.vstack([self.codes, *extra]), scores)
-
-
-@lru_cache(maxsize=8)
-def _halves(n: int, seed: int, parts: int = 2) -> np.ndarray:
-    return np.random.default_rng([seed, n]).permutation(n) % parts
-
-
 @lru_cache(maxsize=256)
 def _bars(n_columns: int) -> np.ndarray:
     first, below, paired = CUT_LEVELS
@@ -105,17 +50,13 @@ def _bars(n_columns: int) -> np.ndarray:
     return special.chdtri(np.arange(cells.CLASSES + 1).clip(1), levels[:, None])
 
 
-def _index_codes(index: np.ndarray) -> np.ndarray:
-    return rank_codes(plain_order(index))
-
-
 def _cell_information(
     rows: np.ndarray, target: np.ndarray, codes: np.ndarray, seed: int
 ) -> tuple[float, np.ndarray]:
     """I(target; cell), and the evidence found in each column. `rows` are sorted by the target."""
     n = len(rows)
     # Alternate ranks would make the halves too regular, so sides are drawn at random.
-    side = _halves(n, seed).astype(bool)
+    side = random_parts(n, seed).astype(bool)
     halves = rows[side], rows[~side]
     rank, uses, total = np.empty(n, np.uint32), np.zeros(len(codes)), 0.0
     for half in halves:
@@ -143,7 +84,7 @@ def _with_indexes(
     if not is_flag:
         spread = linear_fit(others.sizes, others.size_gram, np.abs(residual))
         indexes += [] if spread is None else [spread.fitted]
-    return np.vstack([others.codes, *map(_index_codes, indexes)])
+    return np.vstack([others.codes, *map(index_codes, indexes)])
 
 
 def _residual_information(
@@ -269,7 +210,7 @@ class _Bounds:
             return 0.0
         if self._can_regress:
             return sum(self._after(fitted, self.optimism)[:2])
-        return self._in_cells(np.vstack([others.codes, _index_codes(fitted)]))[0]
+        return self._in_cells(np.vstack([others.codes, index_codes(fitted)]))[0]
 
 
 def _number_information(target: Ranked, others: Others) -> float:
