@@ -12,9 +12,9 @@ from infoselect._selection.stopping.curve import Curve, highest
 from infoselect._selection.stopping.significance import global_p_value, set_p_value
 from infoselect._words import counted, setting
 
-# In standard errors: a size this close to the top does about as well, and a lead of this much is
-# clear (5%, one-sided).
-AS_WELL, CLEAR = 0.5, 1.645
+# In standard errors: a set this close to the top does about as well, "best" is in doubt about a
+# size this close (10%, one-sided), and a lead of this much is clear (5%).
+AS_WELL, IN_DOUBT, CLEAR = 0.5, 1.28, 1.645
 # The score that "best" asks of twice as many columns (with 0, it keeps all that do no harm), and
 # the most that it gives up to keep out columns that may be noise.
 PRICE, NEAR = 0.003, 0.02
@@ -216,7 +216,7 @@ class Best(Sized):
             if least <= p.size <= max(least, curve.order.n_likely)
         ]
         top = highest(likely)
-        ample = [p for p in likely if top.score - p.score <= CLEAR * top.doubt(p)][-1]
+        ample = [p for p in likely if top.score - p.score <= IN_DOUBT * top.doubt(p)][-1]
         return max(ample.size, curve.first_within(unit * NEAR, least))
 
 
