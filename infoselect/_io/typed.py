@@ -85,8 +85,8 @@ def _read_feather(source: Source) -> pl.DataFrame:
                 _check_cells((n_rows := n_rows + len(batches[-1])) * len(reader.schema))
             table = as_frame(pa.Table.from_batches(batches, reader.schema))
             return _collected(table.lazy(), _pandas_types(source))
-    scan = pl.scan_ipc(source if isinstance(source, Path) else io.BytesIO(source), glob=False)
-    return _collected(scan, _pandas_types(source))
+    with _opened(source) as file:
+        return _collected(pl.scan_ipc(file), _pandas_types(source))
 
 
 def _read_parts(folder: Path) -> pl.DataFrame:
