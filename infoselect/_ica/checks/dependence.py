@@ -66,9 +66,9 @@ def figures(
     mir, mir_of_white = float(raw_entropy - cost), starts.entropy_sum(white, run) - cost
     near_normal = np.sort(order[chance.near_normal(sources)])
     del white, smooth
-    temporal = Temporal.of(sources[:, : 2 * MOST_ROWS][back], near_normal)
-    drift = Drift.of(sources, recording, run.threads)
-    sources = thinned(sources, MOST_ROWS)
+    drift = Drift.of(sources, recording, fit.is_supplied, run.threads)
+    consecutive, sources = sources[back, :MOST_ROWS], thinned(sources, MOST_ROWS)
+    temporal = Temporal.of(consecutive, near_normal)
     room = headroom(sources, run.threads)
     mixed = tuple((min(own), max(own)) for own in order[np.array(room.mixed_pairs, int)].tolist())
     tick()

@@ -25,7 +25,9 @@ class Drift:
     white_removed_share: float
 
     @classmethod
-    def of(cls, sources: np.ndarray, recording: Recording, threads: Threads) -> "Drift | None":
+    def of(
+        cls, sources: np.ndarray, recording: Recording, is_supplied: bool, threads: Threads
+    ) -> "Drift | None":
         k, n = sources.shape
         rate, length = recording.sampling_rate, recording.epoch_length
         if k < 2 or n < 1000:
@@ -41,15 +43,17 @@ class Drift:
         if share < SLOW_SHARE:
             return None
         widths = [2, 8, 24, 64] if rate is None else [max(2, rate * own) for own in (0.1, 0.2, 0.4)]
-        filtered = [thinned(sources - _smoothed(sources, width), 1 << 14) for width in widths]
+        filtered = [thinned(sources - _smoothed(sources, width), 1 << 13) for width in widths]
         filtered = [stats.zscore(own.astype(float), axis=1) for own in filtered]
         whitener, mixing = whitening(np.nan_to_num(filtered[0]))
         if len(whitener) < k:
             return None
-        # An unmixing is uncorrelated on the rows that it was fitted to, which shows its filter.
-        as_fitted = max(filtered, key=lambda own: np.linalg.slogdet(own @ own.T)[1])
-        white = symmetric(whitener, mixing) @ filtered[0]
-        return cls(*held_out_room(as_fitted, threads), *held_out_room(white, threads))
+        room = np.inf, 0.0
+        if is_supplied:  # Only then can it have been fitted to a filtered copy.
+            # An unmixing is uncorrelated on the rows that it was fitted to, which shows the filter.
+            as_fitted = max(filtered, key=lambda one: np.linalg.slogdet(one @ one.T)[1])
+            room = held_out_room(as_fitted, threads)
+        return cls(*room, *held_out_room(symmetric(whitener, mixing) @ filtered[0], threads))
 
 
 def _smoothed(signals: np.ndarray, width: float) -> np.ndarray:

@@ -27,7 +27,7 @@ MARGIN, LEAST_GAIN = 0.6, 5e-4
 # It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
 # pair that is round, such as a ring, for which every rotation is as good as any.
 # Errors from blocks of time are larger, and keep out a pair whose gain lies in one or two bursts.
-ERRORS, BLOCK_ERRORS = 2.5, 1.75
+ERRORS, BLOCK_ERRORS = 2.5, 1.4
 # Under this `removed_share`, the unmixing as a whole is at fault, and not a few pairs.
 WELL_UNMIXED = 0.8
 

@@ -8,8 +8,8 @@ from scipy import fft
 from infoselect._ica.checks import chance
 from infoselect._ica.preparing import symmetric, whitening
 
-# Consecutive rows that are used, which bounds the time; and the fewest that show a spectrum.
-MOST_ROWS, LEAST_ROWS = 65_536, 500
+# Fewer rows than this show no spectrum.
+LEAST_ROWS = 500
 # Real sources always share some rhythm. A pair counts as mixed only if a rotation removes this
 # share of that: of any pair, or of two components that are too close to normal for ICA to tell.
 REMOVED, REMOVED_IF_NORMAL = 0.9, 0.7
@@ -33,7 +33,7 @@ class Temporal:
     def of(cls, sources: np.ndarray, near_normal: np.ndarray) -> "Temporal":
         if len(sources) < 2 or sources.shape[1] < LEAST_ROWS:
             return cls()
-        white = _whitened(sources[:, :MOST_ROWS])
+        white = _whitened(sources)
         gain, total = _spectral_gains(white)
         rng = np.random.default_rng(0)
         shifted = [chance.shifted(white, rng) for _ in range(3)]

@@ -33,6 +33,8 @@ class PartialScreen:
         self._plan, self._rows = plan, plan.sample[:PAIR_ROWS]
         self._n = len(self._rows)
         best = np.argsort(-statistics.evidence[:, 0], kind="stable")
+        # A count goes on without these leads, so it tries only those that are sure to pass.
+        self._false_leads = FALSE_LEADS if is_thorough else 1e-4
         most = MOST_VALUES[is_thorough] // self._n
         best = best[statistics.is_candidate[best]][: min(PAIR_COLUMNS, most)]
         self._columns = np.sort(best)
@@ -59,7 +61,7 @@ class PartialScreen:
         return _unit(residuals(fit, self._plan)[:, self._rows])
 
     def _bar(self, freedom: int, n_tests: float) -> float:
-        return float(special.chdtri(freedom, FALSE_LEADS / max(n_tests, 1)))
+        return float(special.chdtri(freedom, self._false_leads / max(n_tests, 1)))
 
     def additions(self, fit: Fit, is_open: np.ndarray) -> list[tuple[int, ...]]:
         """The best columns and the best pair, given the chosen ones, if they beat noise."""
@@ -79,7 +81,7 @@ class PartialScreen:
                 found.append((int(columns[squares.argmax()]),))
         few = usable[self._has_few]
         p_values = stratified_p_values(self._plan, fit.columns, self._few_codes[few], 1)
-        if p_values is not None and few.any() and p_values.min() < FALSE_LEADS:
+        if p_values is not None and few.any() and p_values.min() < self._false_leads:
             found.append((int(self._columns[self._has_few][few][p_values.argmin()]),))
         best, pair = self._bar(2 * len(left), len(columns) ** 2 / 2), None
         for start in range(0, len(columns), 256):
