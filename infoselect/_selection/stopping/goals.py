@@ -136,7 +136,7 @@ class StepsAndSet(Goal):
     def choose(self, found: Associations, trace: Callable[[], Curve]) -> Selection:
         curve, n_steps = trace(), len(found.path.steps)
         size, p_value, reason = n_steps, np.nan, self._refusal(found)
-        last = min(curve.order.n_clear, self.most)
+        last = min(curve.order.n_before_stragglers(found), self.most)
         curve.at([n_steps, curve.largest, *(s for s in (*curve.grid(), last) if s <= last)])
         if points := curve.at(s for s in (*curve.grid(), last) if n_steps < s <= last):
             top = highest(points)
