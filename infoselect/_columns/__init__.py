@@ -5,9 +5,10 @@ label. Labels are coded 0, 1, ... from the commonest down, so their spelling nev
 """
 
 from infoselect._columns.containers import as_frame, as_table, is_dask, is_frame
-from infoselect._columns.table import Table, check_rows, column_positions, label_codes
+from infoselect._columns.table import BLOCK_VALUES, Table, check_rows, column_positions, label_codes
 
 __all__ = [
+    "BLOCK_VALUES",
     "Table",
     "as_frame",
     "as_table",

@@ -10,6 +10,9 @@ from scipy import sparse
 from infoselect._checks import is_integer, unknown_column
 from infoselect._words import either
 
+# Values converted at a time: enough to hide the cost of a call, and few enough to bound the memory
+# and to share out among threads.
+BLOCK_VALUES = 1 << 17
 # Rows copied at a time when a row-major matrix is transposed, so that a tile stays in cache.
 TILE_ROWS = 2048
 # A sparse table with up to this many cells is read as if dense, which gives the same result as its

@@ -1,20 +1,16 @@
 """Least-squares gradient boosting on binned columns, with one tree for all the target's channels.
 
 scikit-learn's histogram boosting grows a tree per class, and spends most of a small fit in Python.
-A cross-validation curve needs dozens of fits, so this one runs in a single kernel.
+A cross-validation curve needs dozens of fits, so this one runs in a single kernel. As in `cells`,
+a histogram's word holds a count and the sums of two residuals.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from infoselect._engine.cells import FIELD, HELD_START, HELD_STOP, JUDGES, LEVELS, START, STOP
 from infoselect._engine.jit import kernel
-
-# A histogram's word holds a count and the sums of two residuals, each a whole number from 0 to
-# 2 x HALF. A split is chosen on at most MOST_ROWS rows, so that no field overflows.
-FIELD, HALF, MOST_ROWS = 24, 511, 2048
-# The fields of a node that waits to be split.
-START, STOP, HELD_START, HELD_STOP = range(4)
 
 
 @dataclass(frozen=True)
@@ -94,11 +90,12 @@ def _pack(
             two += signs[1, c] * left[row, c]
         views[i, 0], views[i, 1] = one * weight[row], two * weight[row]
         reach = max(reach, abs(views[i, 0]), abs(views[i, 1]))
-    scale = HALF / reach
+    half = LEVELS // 2 - 1
+    scale = half / reach
     for i in range(len(rows)):
-        first, second = views[i, 0] * scale + (HALF + 0.5), views[i, 1] * scale + (HALF + 0.5)
+        first, second = views[i, 0] * scale + (half + 0.5), views[i, 1] * scale + (half + 0.5)
         words[i] = (1 << 2 * FIELD) + (np.int64(first) << FIELD) + np.int64(second)
-    return float(reach / HALF)
+    return float(reach / half)
 
 
 @kernel
@@ -165,7 +162,7 @@ def _boost(
         n_bins[j] = np.int64(bins[j].max()) + 1
     rows, others = train.copy(), held.copy()
     spare = np.empty(max(len(train), len(held)) + 1, np.uint32)
-    words, sums = np.empty(MOST_ROWS, np.int64), np.empty(256, np.int64)
+    words, sums = np.empty(JUDGES, np.int64), np.empty(256, np.int64)
     state, step = np.full(1, seed, np.uint64), np.empty(n_channels, np.float32)
     nodes, splits = np.empty((n_leaves, 4), np.int64), np.empty((n_leaves, 2), np.int64)
     merit = np.empty(n_leaves)
@@ -181,7 +178,7 @@ def _boost(
                 size, merit[k] = nodes[k, STOP] - nodes[k, START], 0.0
                 if size < 2 * leaf:
                     continue
-                own = rows[nodes[k, START] :][: min(size, 100 + size // 4, MOST_ROWS)]
+                own = rows[nodes[k, START] :][: min(size, 100 + size // 4, JUDGES)]
                 unit = _pack(left, weight, own, state, words) ** 2 * size / len(own)
                 whole, least = words[: len(own)].sum(), max(1, leaf * len(own) // size)
                 for t in range(min(n_tried, n_columns)):

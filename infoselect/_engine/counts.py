@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+# A column with at most this many values can be counted, or fitted, value by value. More would
+# follow finer categories exactly, and spread the rows thinner.
+FEW_VALUES = 32
 # Shuffles that measure the information two labels share by chance. That figure varies little.
 CHANCE_SHUFFLES = 6
 

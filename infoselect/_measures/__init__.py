@@ -7,12 +7,11 @@ from infoselect._measures.information import (
     mutual_information,
     total_correlation,
 )
-from infoselect._measures.inputs import LEAST_ROWS, nats_per_unit
+from infoselect._measures.inputs import nats_per_unit
 from infoselect._measures.intervals import Interval, confidence_interval
 from infoselect._measures.scale import related_together
 
 __all__ = [
-    "LEAST_ROWS",
     "Interval",
     "confidence_interval",
     "entropy",

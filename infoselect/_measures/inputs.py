@@ -9,16 +9,12 @@ import numpy as np
 from infoselect._checks import warn
 from infoselect._columns import Table, as_table, check_rows, column_positions
 from infoselect._rows import distinct_rows
-from infoselect.estimators._base import Sample, smallest_variance, standardise
+from infoselect.estimators._base import LEAST_ROWS, Sample, smallest_variance, standardise
 
-# Labels can be counted in any number of rows; spacings need a few.
-LEAST_ROWS = 8
 # A direction with less than this share of a column's variance holds only rounding error.
 COLLINEAR_VARIANCE = 1e-13
 # A value held by this share of the rows, in a column whose other values differ, is an atom.
 ATOM_SHARE = 0.05
-# A column with no tie among this many random rows has no atom.
-ATOM_ROWS = 500
 
 
 def nats_per_unit(base: float | None) -> float:
@@ -91,7 +87,8 @@ def has_density(numbers: Sample) -> bool:
             " It is returned as -inf. Drop a redundant column."
         )
         return False
-    glance = np.random.default_rng(0).choice(n, min(n, ATOM_ROWS), replace=False)
+    # Among these rows an atom would show 25 times, so a column with no tie there has none.
+    glance = np.random.default_rng(0).choice(n, min(n, round(25 / ATOM_SHARE)), replace=False)
     for name, column in zip(numbers.names, numbers.values, strict=True):
         if len(np.unique(column[glance])) == len(glance):
             continue

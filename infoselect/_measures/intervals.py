@@ -12,10 +12,10 @@ from scipy import special
 from infoselect._checks import as_seed
 from infoselect._columns import as_table, check_rows
 from infoselect._measures.information import entropy, mutual_information, total_correlation
-from infoselect._measures.inputs import LEAST_ROWS
 from infoselect._rows import distinct_rows, independent_units
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
+from infoselect.estimators._base import LEAST_ROWS
 from infoselect.estimators._methods import as_estimator
 
 # Each costs about one more estimate. More halvings narrow the interval, by Student's t alone.

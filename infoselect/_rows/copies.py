@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from infoselect._columns import Table
+from infoselect._columns import BLOCK_VALUES, Table
 from infoselect._engine.fingerprints import first_alike, row_hashes, sparse_row_hashes
 
 # With fewer different rows than this, the table is taken to list the few cases that there are.
@@ -28,8 +28,6 @@ ODDS = 100
 MOST_SURPRISE = np.log(30)
 # Surprises are whole multiples of 1 / this, so that their sums do not depend on the blocks.
 STEPS_PER_NAT = 1024
-# Values hashed at once, which bounds the memory.
-BLOCK_VALUES = 1 << 17
 
 # (table, function, argument) -> function(block, argument) for each block of the table's columns.
 Scan = Callable[[Table, Callable[[Table, Any], Any], Any], Iterable[Any]]

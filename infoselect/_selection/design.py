@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._rows import LEAST_UNITS, independent_units, time_blocks
 from infoselect._selection.inputs import Problem, content_order
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import cluster
 from infoselect._targets import Adjustment, Target
 from infoselect._words import named
-
-# A given category with this many values, and fewer rows than this in each, also serves as groups.
-# Its residuals sum to 0 within a value, so they are far from independent.
-MANY_VALUES = 30
 
 
 @dataclass(frozen=True)
@@ -111,8 +108,10 @@ class Design:
             if group is None or is_panel:
                 unit = time_blocks(moment, target.series())
         if unit is None:
+            # A given category of many values, with few rows in each, also serves as groups. Its
+            # residuals sum to 0 within a value, so they are far from independent.
             sizes = [int(own.max()) + 1 for own in adjustment.labels]
-            if max(sizes, default=0) >= max(MANY_VALUES, n / MANY_VALUES):
+            if max(sizes, default=0) >= max(FEW_VALUES, n / FEW_VALUES):
                 unit = adjustment.labels[int(np.argmax(sizes))]
         if sequence is not None and group is None:
             target = target.with_steps(sequence)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns import Table, as_frame, as_table, check_rows, is_dask
-from infoselect._measures import LEAST_ROWS
 from infoselect._rows import distinct_rows
 from infoselect._selection.plan import SAMPLE_ROWS
 from infoselect._selection.store import cluster
 from infoselect._targets import Target, as_target, target_table
 from infoselect._words import named
+from infoselect.estimators._base import LEAST_ROWS
 
 # Values by which the rows are sorted. Rows that are equal in all of them keep their order.
 SORTED_VALUES = 1 << 18

@@ -1,12 +1,14 @@
 """What is predicted: how y is read, and the likelihood by which a prediction of it is scored."""
 
 from infoselect._targets.adjustment import Adjustment, normal_scores
+from infoselect._targets.classes import PRIOR_ROWS
 from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, enriched_sample
 from infoselect._targets.reading import as_target, target_table
 from infoselect._targets.target import Target
 
 __all__ = [
     "EVERY_ROW",
+    "PRIOR_ROWS",
     "Adjustment",
     "Likelihood",
     "Rows",

@@ -11,7 +11,7 @@ from infoselect._threads import lazy
 # Each class has a channel while channels x rows stays under this, which bounds time and memory.
 # Beyond that, classes share channels: a long table can spare the power that this costs.
 CHANNEL_VALUES, LEAST_CHANNELS = 1 << 22, 32
-# Channels are scaled as if each class had this many more rows, or the smallest would be all noise.
+# A class or a category counts as if it had this many more rows, or the smallest would be all noise.
 PRIOR_ROWS = 5
 # Rows that fix the few numbers of the link.
 LINK_ROWS = 4096

@@ -11,10 +11,10 @@ from infoselect._ica.checks.drift import Drift
 from infoselect._ica.checks.headroom import headroom
 from infoselect._ica.checks.temporal import Temporal
 from infoselect._ica.fitting import Fitted, refinement, starts
-from infoselect._ica.preparing import Cleaned, steady, thinned
+from infoselect._ica.preparing import Cleaned, thinned
 from infoselect._ica.recording import Recording
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run, Sample
+from infoselect.estimators._base import Estimator, Run, Sample, rounded
 
 # Evenly spaced rows for the pairs, the headroom and the default method's totals. Neighbouring rows
 # say much the same, so more would mostly cost time.
@@ -61,7 +61,7 @@ def figures(
     skew = np.array([np.mean((row @ white) ** 3) for row in rotation])
     order = np.argsort(np.abs(skew), kind="stable")
     rotation, back = (rotation * np.where(skew < 0, -1, 1)[:, None])[order], np.argsort(order)
-    sources = steady(rotation @ white)
+    sources = rounded(rotation @ white)
     cost = starts.entropy_sum(sources, run) - np.linalg.slogdet(rotation)[1]
     mir, mir_of_white = float(raw_entropy - cost), starts.entropy_sum(white, run) - cost
     near_normal = np.sort(order[chance.near_normal(sources)])
@@ -84,7 +84,7 @@ def figures(
 
     # Other methods get the recording whole and as it was stored, as in the paper.
     is_adaptive, rng = isinstance(estimator, Adaptive), np.random.default_rng([run.seed, 7])
-    measured = sources if is_adaptive else steady(rotation @ space.white(data.centred))
+    measured = sources if is_adaptive else rounded(rotation @ space.white(data.centred))
     total_chance = [total(chance.shifted(measured, rng)) for _ in range(chance.SHIFTS)]
     tc_after = total(measured)
     if not is_adaptive:
@@ -94,7 +94,7 @@ def figures(
         if room.is_poor:
             better, single = refinement.refined(sources), sources.astype(np.float32)
             gain = refinement.cost(np.eye(k), single) - refinement.cost(better, single)
-            tc_after = max(tc_after, total(steady(better @ sources)) + gain)
+            tc_after = max(tc_after, total(rounded(better @ sources)) + gain)
         tc_raw, tc_before = (max(0.0, tc_after + own) * (k > 1) for own in (mir, mir_of_white))
     bar = chance.bar(np.array(total_chance), chance.TOTAL_MARGIN, measured.shape[1])
     at_chance = tc_after <= bar

@@ -9,7 +9,6 @@ import numpy as np
 from infoselect._checks import is_integer
 from infoselect._ica.fitting import refinement, starts
 from infoselect._ica.preparing import (
-    ROWS_PER_WEIGHT,
     Cleaned,
     Subspace,
     as_unmixing,
@@ -18,7 +17,7 @@ from infoselect._ica.preparing import (
 )
 from infoselect._ica.recording import Recording
 from infoselect._words import setting
-from infoselect.estimators._base import Run
+from infoselect.estimators._base import ROWS_PER_WEIGHT, Run
 
 # ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
 # a little, at several copies of the recording in memory.

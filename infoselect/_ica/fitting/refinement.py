@@ -16,6 +16,7 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 from infoselect._engine.rotations import entropies
+from infoselect._ica.fitting.starts import MOST_ITERATIONS
 from infoselect._threads import Threads
 
 # The shapes are a constant, the signal y itself, and tanh(a y + b) for these a and b.
@@ -98,7 +99,7 @@ class Refined(BaseEstimator):
 
     def fit(self, X: np.ndarray, y: None = None) -> "Refined":
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            start = FastICA(max_iter=500, random_state=self.random_state).fit(X)
+            start = FastICA(max_iter=MOST_ITERATIONS, random_state=self.random_state).fit(X)
         self.components_ = refined(start.transform(X).T.copy()) @ start.components_
         return self
 

@@ -10,17 +10,6 @@ OUTLIER_SHARE = 0.02
 OUTLIER_DISTANCE, OUTLIER_JUMP = 25, 3
 # A direction with less than this share of the largest variance holds only rounding error.
 RANK_TOLERANCE = 1e-10
-# Whitened values are rounded to this step, so that the last bits, which a change of units
-# disturbs, cannot steer ICA.
-STEP = 2.0**-24
-
-
-def steady(values: np.ndarray) -> np.ndarray:
-    """Rounds in place."""
-    values /= STEP
-    np.rint(values, out=values)
-    values *= STEP
-    return values
 
 
 def thinned(signals: np.ndarray, most: int) -> np.ndarray:

@@ -7,9 +7,7 @@ from scipy import stats
 
 from infoselect._ica.preparing.channels import thinned
 from infoselect._ica.preparing.subspace import Cleaned
-
-# The usual rule of thumb: ICA needs this many rows for each entry of its square matrix.
-ROWS_PER_WEIGHT = 20
+from infoselect.estimators._base import ROWS_PER_WEIGHT
 
 
 def supported(n_rows: int) -> int:

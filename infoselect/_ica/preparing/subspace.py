@@ -14,12 +14,12 @@ from infoselect._ica.preparing.channels import (
     outlier_rows,
     spanning_channels,
     spreads,
-    steady,
     symmetric,
     whitening,
 )
 from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
 from infoselect._words import setting
+from infoselect.estimators._base import rounded
 
 
 @dataclass(frozen=True)
@@ -128,10 +128,10 @@ class Subspace:
         return cls(picked, to_raw / scale, whitener, log_volume)
 
     def raw(self, centred: np.ndarray) -> np.ndarray:
-        return steady(self.to_raw @ centred)
+        return rounded(self.to_raw @ centred)
 
     def white(self, centred: np.ndarray) -> np.ndarray:
-        return steady(self.whitener @ centred)
+        return rounded(self.whitener @ centred)
 
     def rotation(self, unmixing: np.ndarray, centred: np.ndarray) -> np.ndarray:
         """The same unmixing from the white signals, to sources of unit variance."""

@@ -25,9 +25,14 @@ from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.forest import orthonormal
 from infoselect._selection.search.judge import Fit, PartFit
 from infoselect._selection.search.strata import stratified_p_values
-from infoselect._selection.store import Column, mean_above_zero, shape_products, unit_sums
+from infoselect._selection.store import (
+    TREND_BINS,
+    Column,
+    mean_above_zero,
+    shape_products,
+    unit_sums,
+)
 
-BINS = 8
 # In the second way, the improvement may have this many times the level. It only has to tell a
 # useful column from a noisy copy: a stricter test would miss more columns when rows are few.
 LENIENCY = 4
@@ -162,7 +167,7 @@ def _bin_test(column: Column, residual: np.ndarray) -> float:
     bins = (
         codes
         if column.is_categorical
-        else np.where(codes == MISSING, BINS, codes // ((MISSING + 1) // BINS))
+        else np.where(codes == MISSING, TREND_BINS, codes // ((MISSING + 1) // TREND_BINS))
     )
     counts, squares = np.bincount(bins), np.square(residual)
     used = counts > 0

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine import trends
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.judge import Fit
 from infoselect._selection.search.screen import residuals
-from infoselect._selection.store import MOST_LEVELS, Block, ColumnStatistics, ColumnStore
+from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
 from infoselect._threads import Threads, lazy
 
 # Pairs are screened on this many rows, among this many columns: 8 million pairs at most. In a
@@ -34,7 +35,7 @@ class PairScreen:
         best = best[statistics.is_candidate[best]][:PAIR_COLUMNS]
         self._columns = np.sort(best)
         n_values = statistics.n_values[best]
-        self._switches = np.sort(best[(n_values > 2) & (n_values <= MOST_LEVELS)][:SWITCHES])
+        self._switches = np.sort(best[(n_values > 2) & (n_values <= FEW_VALUES)][:SWITCHES])
         self._rows = plan.sample[:PAIR_ROWS]
         self.n_pairs = max(1.0, len(best) * (len(best) - 1) / 2)
         # Pairs that passed but were not taken, with their merit. If they were forgotten, weak

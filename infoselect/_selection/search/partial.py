@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.plan import Plan
 from infoselect._selection.search.forest import orthonormal
@@ -17,7 +18,7 @@ from infoselect._selection.search.judge import Fit
 from infoselect._selection.search.pairs import FALSE_LEADS, PAIR_COLUMNS, PAIR_ROWS
 from infoselect._selection.search.screen import residuals
 from infoselect._selection.search.strata import stratified_p_values
-from infoselect._selection.store import MOST_LEVELS, Block, Column, ColumnStatistics, ColumnStore
+from infoselect._selection.store import Block, Column, ColumnStatistics, ColumnStore
 
 # Rows x columns that are held, at 20 bytes each: for a count, which should be quick and small, and
 # for a search that stops by itself. Of a larger table, the columns with most evidence are held.
@@ -39,7 +40,7 @@ class PartialScreen:
         best = best[statistics.is_candidate[best]][: min(PAIR_COLUMNS, most)]
         self._columns = np.sort(best)
         codes = store.ask(Block.sample_codes, self._columns)
-        self._has_few = statistics.n_values[self._columns] <= MOST_LEVELS
+        self._has_few = statistics.n_values[self._columns] <= FEW_VALUES
         self._few_codes, codes = codes[self._has_few], codes[:, : self._n]
         self._lines = _unit(code_scores().take(codes))
         self._bends = np.abs(code_scores().take(codes))

@@ -8,16 +8,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from infoselect._engine.counts import joint_labels
+from infoselect._engine.counts import FEW_VALUES, joint_labels
 from infoselect._selection.plan import Plan
-from infoselect._selection.store import MOST_LEVELS, Column
+from infoselect._selection.store import Column
 
 
 def _levels(codes: np.ndarray) -> np.ndarray | None:
-    if len(np.unique(codes[: 4 * MOST_LEVELS])) > MOST_LEVELS:
+    if len(np.unique(codes[: 4 * FEW_VALUES])) > FEW_VALUES:
         return None
     values = np.flatnonzero(np.bincount(codes))
-    return np.searchsorted(values, codes) if len(values) <= MOST_LEVELS else None
+    return np.searchsorted(values, codes) if len(values) <= FEW_VALUES else None
 
 
 def _x_log_x(label: np.ndarray) -> float:
@@ -38,7 +38,7 @@ def stratified_p_values(
     is_plain = (
         plan.unit is None and plan.parts[0].likelihood.is_exchangeable and outcome.is_categorical
     )
-    if others or not is_plain or not chosen or outcome.n_values > MOST_LEVELS:
+    if others or not is_plain or not chosen or outcome.n_values > FEW_VALUES:
         return None
     known = []
     for column in chosen:

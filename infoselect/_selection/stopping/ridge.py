@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.stopping.sample import Fold, Sample
-from infoselect._selection.store import MOST_LEVELS
 
 # The penalties, for features of variance 1.
 PENALTIES = (1e-4, 3e-3, 0.05, 0.4, 3.0)
@@ -26,7 +26,7 @@ def design(
         codes = sample.codes[place]
         if sample.is_categorical[place]:
             values, counts = np.unique(codes, return_counts=True)
-            common = np.argsort(-counts, kind="stable")[: MOST_LEVELS if len(values) > 2 else 1]
+            common = np.argsort(-counts, kind="stable")[: FEW_VALUES if len(values) > 2 else 1]
             own = codes == values[common, None]
         else:
             own = code_scores().take(codes)[None]

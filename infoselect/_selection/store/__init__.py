@@ -1,7 +1,7 @@
 """The store of sorted columns, in memory or on Dask, and the questions that it answers."""
 
 from infoselect._selection.store import cluster
-from infoselect._selection.store.blocks import MOST_LEVELS, Block, Column
+from infoselect._selection.store.blocks import Block, Column
 from infoselect._selection.store.cluster import in_memory
 from infoselect._selection.store.groups import Grouped, group_block
 from infoselect._selection.store.local import ColumnStore, Fetcher, LocalStore, in_blocks
@@ -13,10 +13,10 @@ from infoselect._selection.store.score_tests import (
 )
 from infoselect._selection.store.sparse import SparseBlock
 from infoselect._selection.store.statistics import ColumnStatistics, any_of
-from infoselect._selection.store.univariate import Sorted, Univariate
+from infoselect._selection.store.univariate import TREND_BINS, Sorted, Univariate
 
 __all__ = [
-    "MOST_LEVELS",
+    "TREND_BINS",
     "Block",
     "Column",
     "ColumnStatistics",

@@ -8,6 +8,7 @@ import numpy as np
 
 from infoselect._columns import Table, label_codes
 from infoselect._engine import ranks, trends
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.fingerprints import order_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
@@ -15,13 +16,10 @@ from infoselect._selection.plan import FOLDS, Plan
 from infoselect._selection.store import exact
 from infoselect._selection.store.score_tests import ScoreTest
 from infoselect._selection.store.univariate import TREND_BINS, Sorted, Univariate
+from infoselect._targets import PRIOR_ROWS
 
-# A label with more values than this is replaced by what its value says of the target in the other
-# folds...
-MOST_LEVELS = 32
-# ...which is pulled towards the overall mean as if by this many rows.
-PRIOR_ROWS = 5
-# Channels that can stand out for such a label. The additive fit holds a label's values in a byte.
+# A category of many values is target-encoded, by the channel that stands out most among this many.
+# The additive fit holds a category's values in a byte.
 MOST_STANDOUTS = 126
 # Rows on which serial dependence is judged.
 SERIAL_ROWS = 256
@@ -74,7 +72,7 @@ class Block:
             evidence = self._with_exact_tails(evidence, values[:, plan.shuffle.rows], plan)
         fingerprint, varies = order_hashes(orders), (orders[:, 1:] < ranks.TIED).any(axis=1)
         self._more: dict[int, tuple[Column, ...]] = {}
-        for j in np.flatnonzero(self.is_categorical & (values.max(axis=1) >= MOST_LEVELS)):
+        for j in np.flatnonzero(self.is_categorical & (values.max(axis=1) >= FEW_VALUES)):
             # One number or label cannot hold what a value says of several channels.
             if len(plan.target.profile) > 1 and 2 * values[j].max() < plan.n_rows:
                 common = values[j, plan.shuffle.rows].clip(0, 2 * MOST_STANDOUTS)

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from infoselect._columns import Table
+from infoselect._columns import BLOCK_VALUES, Table
 from infoselect._selection.store.blocks import Block
 from infoselect._selection.store.sparse import SparseBlock, split_sparse
 from infoselect._selection.store.univariate import Univariate
@@ -14,8 +14,6 @@ from infoselect._threads import Threads
 
 Made = TypeVar("Made")
 
-# Values in a block: enough to hide the cost of a call, few enough to share out among threads.
-BLOCK_VALUES = 1 << 17
 # Columns in a block at least, so that reading a row-major matrix uses most of each cache line.
 BLOCK_COLUMNS = 4
 # Blocks that a thread takes at once: fewer hand-overs, yet still quick to interrupt.

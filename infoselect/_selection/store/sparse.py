@@ -18,8 +18,6 @@ from infoselect._selection.store.blocks import Column, as_records
 from infoselect._selection.store.score_tests import ScoreTest
 from infoselect._selection.store.univariate import TREND_BINS, Univariate
 
-# Up to this share of stored values, a dense column's bins would be the same three.
-THIN_SHARE = 1 / (2 * TREND_BINS)
 # Columns in a block: enough to hide the cost of a call, few enough to share out among threads.
 THIN_COLUMNS = 5000
 
@@ -29,7 +27,8 @@ def split_sparse(table: Table, plan: Plan) -> tuple[list[np.ndarray], np.ndarray
     if not table.is_vast or plan.unit is not None or plan.adjustments:
         return [], np.arange(table.n_columns)
     matrix = table.source
-    is_thin = (np.diff(matrix.indptr) < THIN_SHARE * table.n_rows) & ~table.is_categorical
+    # With under half a bin of stored values, a dense column's bins would be the same three.
+    is_thin = (np.diff(matrix.indptr) < table.n_rows / (2 * TREND_BINS)) & ~table.is_categorical
     odd = np.flatnonzero(~np.isfinite(matrix.data))
     is_thin[np.searchsorted(matrix.indptr, odd, "right") - 1] = False
     thin = np.flatnonzero(is_thin)

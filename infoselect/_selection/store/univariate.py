@@ -14,6 +14,7 @@ from infoselect._selection.store.score_tests import ScoreTest
 # These are estimates as well as a ranking, so windows are narrower and slices finer than in the
 # search: rows^SLICE_POWER slices of a numeric target.
 REACH, SLICE_POWER = 0.4, 0.42
+# Score tests cut a column into this many equally full bins. More see finer bends, with less power.
 TREND_BINS = 8
 # A smooth estimate has far less noise than one from slices, but misses what is not smooth. It is
 # used while the other lies within this many of its own standard errors.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-# Axes are learnt from this many rows, in this many rounds at most.
-FRAME_ROWS, FRAME_ROUNDS = 10_000, 40
-# Standardised values are rounded to this step first, so that a change of units, which disturbs
-# the last bits, cannot steer the iteration.
-FRAME_STEP = 2.0**-22
+from infoselect.estimators._adaptive.fits import LEARN_ROWS
+from infoselect.estimators._base import STEP, rounded
+
+# FastICA takes this many steps at most. On normal data it would never settle.
+MOST_STEPS = 40
 
 
 def independent_axes(standard: np.ndarray, seed: int) -> tuple[np.ndarray, float] | None:
@@ -16,15 +16,15 @@ def independent_axes(standard: np.ndarray, seed: int) -> tuple[np.ndarray, float
     always does on normal data, and warnings cannot be silenced safely from threads.
     """
     d, n = standard.shape
-    standard = np.rint(standard / FRAME_STEP) * FRAME_STEP
+    standard = rounded(standard.copy())
     variances, axes = np.linalg.eigh(standard @ standard.T / n)
-    if variances[0] < 100 * FRAME_STEP**2:
+    if variances[0] < 100 * STEP**2:
         return None
     whitener = axes / np.sqrt(variances) @ axes.T
     rng = np.random.default_rng([seed, 2])
-    white = (whitener @ standard[:, rng.permutation(n)[:FRAME_ROWS]]).astype(np.float32)
+    white = (whitener @ standard[:, rng.permutation(n)[:LEARN_ROWS]]).astype(np.float32)
     rotation = np.eye(d)
-    for _ in range(FRAME_ROUNDS):
+    for _ in range(MOST_STEPS):
         bent = np.tanh(rotation.astype(np.float32) @ white)
         slope = 1 - np.square(bent).mean(axis=1, dtype=float)
         left, _, right = np.linalg.svd(bent @ white.T / white.shape[1] - slope[:, None] * rotation)

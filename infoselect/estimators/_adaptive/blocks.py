@@ -12,7 +12,7 @@ import numpy as np
 
 from infoselect.estimators._adaptive import views
 from infoselect.estimators._adaptive.term import Others, column_information
-from infoselect.estimators._base import Ranked, Run
+from infoselect.estimators._base import ROWS_PER_WEIGHT, Ranked, Run
 
 # A column is redundant if the earlier ones tell this many nats about it beyond a linear fit, or
 # this many in all. Higher marks would trust differences of larger and less certain terms.
@@ -117,7 +117,7 @@ def by_columns(x: Block, y: Block, given: Block, run: Run) -> float:
 
 def by_canonical_variates(x: Block, y: Block, given: Block, run: Run) -> float:
     """The linear combinations that correlate most, learnt on other rows than those measured."""
-    if len(x[0]) < views.LEAST_ROWS:
+    if len(x[0]) < 2 * ROWS_PER_WEIGHT:
         return 0.0
     if len(x) == 1:
         indexes = views.predictions(y, x, given, run.seed)
@@ -149,7 +149,7 @@ def by_principal_components(x: Block, y: Block, given: Block, run: Run) -> float
     first, second = (views.as_columns(own, run.seed) for own in axes)
     found = View(first + _labels(x), second + _labels(y), given).information(run)[0]
     is_smooth = all(c.n_levels > len(c) / 2 for c in first + second)
-    if given or not is_smooth or len(x[0]) < views.LEAST_ROWS:
+    if given or not is_smooth or len(x[0]) < 2 * ROWS_PER_WEIGHT:
         return found
     return max(found, views.neighbour_information(axes[0], axes[1], run.seed, run.threads.count))
 

@@ -7,7 +7,7 @@ from itertools import combinations, groupby
 import numpy as np
 
 from infoselect._engine import windows
-from infoselect._engine.counts import joint_labels, label_information, shannon_entropy
+from infoselect._engine.counts import FEW_VALUES, joint_labels, label_information, shannon_entropy
 from infoselect._engine.ranks import TIED, plain_order, sorted_values
 from infoselect.estimators._adaptive.axes import independent_axes
 from infoselect.estimators._adaptive.blocks import BOUNDS, normal_total, whole_chain
@@ -20,6 +20,7 @@ from infoselect.estimators._adaptive.term import (
 )
 from infoselect.estimators._adaptive.views import least_novelty
 from infoselect.estimators._base import (
+    ROWS_PER_WEIGHT,
     Estimator,
     Ranked,
     Run,
@@ -32,12 +33,8 @@ from infoselect.estimators._base import (
     standardise,
 )
 
-# Numbers with at most this many values are counted like labels, when rows are plenty.
-FEW_VALUES = 32
 # Counting, and estimating inside each value of a label, need this many rows per value on average.
 ROWS_PER_COUNT, ROWS_PER_STRATUM = 10, 250
-# Independent axes need this many rows per column.
-ROWS_PER_AXIS = 20
 # Axes that remove less than this share of the dependence already found are not worth a chain.
 # Without any axes, the mean error of entropy on the estimation board is three times as large.
 FRAME_SHARE = 0.25
@@ -148,7 +145,7 @@ def _dependence(
     `smooth` holds the values without ties, and `marginal` the sum of their entropies.
     """
     plain = _chain(columns, run)
-    if smooth is None or plain == 0 or smooth.shape[1] < ROWS_PER_AXIS * len(smooth):
+    if smooth is None or plain == 0 or smooth.shape[1] < ROWS_PER_WEIGHT * len(smooth):
         return plain
     (d, n), (standard, log_scale) = smooth.shape, standardise(smooth)
     frame = independent_axes(standard, run.seed)

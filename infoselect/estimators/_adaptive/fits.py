@@ -7,8 +7,11 @@ from scipy import special
 
 # The chance that a fit is used when the columns are in truth independent.
 FIT_LEVEL = 0.002
-# A smooth fit is learnt from at most this many rows, with at most this many bumps.
-SMOOTH_ROWS, MOST_BUMPS = 10_000, 240
+# Whatever is not linear is learnt from at most this many rows, in at most this many dimensions.
+# More of either would follow a little more, in much more time.
+LEARN_ROWS, MOST_DIMENSIONS = 10_000, 6
+# A smooth fit has at most this many bumps, and its time grows with their square.
+MOST_BUMPS = 240
 # Widths of the bumps, as multiples of the typical distance between neighbouring centres.
 BUMP_WIDTH = 2.2
 RIDGES = 10.0 ** np.arange(-3.0, 3.0)
@@ -103,7 +106,7 @@ def surface_fit(
     n = len(target)
     points = np.ascontiguousarray((design * weights[:, None]).T, np.float32)
     shuffled = rng.permutation(n)
-    learn = shuffled[:SMOOTH_ROWS]
+    learn = shuffled[:LEARN_ROWS]
     centres = np.unique(points[learn[: int(np.clip(n // 12, 4, MOST_BUMPS))]], axis=0)
     lengths = np.square(centres).sum(axis=1)
     between = lengths[:, None] + lengths - 2 * centres @ centres.T
@@ -141,7 +144,7 @@ def surface_fit(
     best = int(np.square(left_out).sum(axis=0).argmin())
     fitted, heights = np.empty(n), axes @ slopes[:, best]
     fitted[learn] = target[learn] - left_out[:, best]
-    for rows in _chunks(np.sort(shuffled[SMOOTH_ROWS:])):
+    for rows in _chunks(np.sort(shuffled[LEARN_ROWS:])):
         fitted[rows] = bumps(rows) @ heights
     return fitted
 

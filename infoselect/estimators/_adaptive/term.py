@@ -19,11 +19,18 @@ from infoselect._engine import cells, windows
 from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
-from infoselect.estimators._adaptive.fits import LinearFit, curve_fit, linear_fit, surface_fit
+from infoselect.estimators._adaptive.fits import (
+    MOST_DIMENSIONS,
+    LinearFit,
+    curve_fit,
+    linear_fit,
+    surface_fit,
+)
 from infoselect.estimators._adaptive.others import Others, index_codes, random_parts
 from infoselect.estimators._adaptive.twists import twisted_fit
-from infoselect.estimators._base import Ranked
+from infoselect.estimators._base import LEAST_ROWS, ROWS_PER_WEIGHT, Ranked
 
+# A cell holds at least this many rows. Smaller ones condition better, but leave no spacings.
 LEAF = 6
 # The chance of a needless first cut, of one below a clear cut, and of one for a pair of columns.
 # A needless cut adds noise but no bias, so the second may be generous: at the first level, the
@@ -35,11 +42,6 @@ CUTS_PER_COLUMN = 6
 # linear one. Cells see less of a twist. The first finds a seventh or more of the information in
 # real tables such as EEG Eye State; the second takes a fifth off the error on Czyż's tasks.
 WORTH_SMOOTHING, WORTH_TWISTING = 0.015, 0.002
-SURFACE_COLUMNS = 6
-# With fewer rows than this, nothing is fitted.
-LEAST_FIT_ROWS = 8
-# Label values with fewer rows than this cannot be split any further.
-LEAST_CLASS_ROWS = 20
 
 
 @lru_cache(maxsize=256)
@@ -120,7 +122,7 @@ def _smooth_fit(
     if len(others.scores) == 1:
         return curve_fit(others.scores[0], target)
     uses = uses[: len(others.scores)]
-    leading = np.argsort(-uses, kind="stable")[:SURFACE_COLUMNS]
+    leading = np.argsort(-uses, kind="stable")[:MOST_DIMENSIONS]
     if len(uses) > 3:
         leading = leading[: max(1, np.count_nonzero(uses > 0.04 * uses.max()))]
     base = 0.0 if linear is None else linear
@@ -215,7 +217,7 @@ class _Bounds:
 
 def _number_information(target: Ranked, others: Others) -> float:
     others, regression = others.with_label_means(target.scores), None
-    if len(target) >= LEAST_FIT_ROWS:
+    if len(target) >= LEAST_ROWS:
         regression = linear_fit(others.scores, others.gram, target.scores)
     fitted = None if regression is None else regression.fitted
     bounds = _Bounds(target, others, regression, np.zeros(len(others.codes)), fitted)
@@ -231,9 +233,9 @@ def quick_information(target: Ranked, others: Others) -> float:
     """
     scores = target.jittered_scores
     regression = linear_fit(others.scores, others.gram, scores)
-    if len(others.scores) > SURFACE_COLUMNS:
+    if len(others.scores) > MOST_DIMENSIONS:
         strength = np.square(others.sizes @ np.abs(scores)) / (others.size_gram.diagonal() + 1e-9)
-        leading = np.argsort(-strength, kind="stable")[:SURFACE_COLUMNS]
+        leading = np.argsort(-strength, kind="stable")[:MOST_DIMENSIONS]
         others = replace(others, codes=others.codes[leading])
     if regression is None:
         codes = _with_indexes(others, scores, None)
@@ -254,7 +256,7 @@ def ceiling(column: Ranked) -> float:
 def _label_information(level: np.ndarray, columns: Sequence[Ranked], seed: int) -> float:
     """The chain rule over yes-or-no questions that halve the classes, each with fits of its own."""
     present = np.unique(level)
-    if len(present) < 2 or len(level) < max(LEAST_CLASS_ROWS, 2 * len(present)):
+    if len(present) < 2 or len(level) < max(ROWS_PER_WEIGHT, 2 * len(present)):
         return 0.0
     answer = np.isin(level, present[::2])
     flag = Ranked.of(answer.astype(np.float64), False, seed)

@@ -6,12 +6,12 @@ The index may mix all the columns and their squares, which neither cells nor bum
 import numpy as np
 from scipy import special
 
-from infoselect.estimators._adaptive.fits import FIT_LEVEL
+from infoselect.estimators._adaptive.fits import FIT_LEVEL, LEARN_ROWS
+from infoselect.estimators._base import ROWS_PER_WEIGHT
 
 # Columns whose slopes change, indexes that they follow, Gauss-Newton steps for each index, and the
-# polynomials' degree and rows. More of any follows wilder twists, in more time.
-MOVERS, TWISTS, STEPS = 4, 3, 3
-DEGREE, LEARN_ROWS = 3, 10_000
+# polynomials' degree. More of any follows wilder twists, in more time.
+MOVERS, TWISTS, STEPS, DEGREE = 4, 3, 3, 3
 
 
 def twisted_fit(
@@ -26,7 +26,7 @@ def twisted_fit(
     learn = slice(None) if n <= LEARN_ROWS else np.sort(rng.permutation(n)[:LEARN_ROWS])
     movers = scores[np.argsort(-strength, kind="stable")[:MOVERS]]
     inputs = np.vstack([scores, (np.square(scores) - 1) / np.sqrt(2)])
-    if 20 * len(inputs) > n:
+    if ROWS_PER_WEIGHT * len(inputs) > n:
         return None
     design, n_free = np.vstack([np.ones(n), scores]), 0
     fitted = _slopes(design[:, learn], target[learn]) @ design

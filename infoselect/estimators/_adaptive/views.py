@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import spatial, special
 
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import MISSING
+from infoselect.estimators._adaptive.fits import LEARN_ROWS, MOST_DIMENSIONS
 from infoselect.estimators._base import Ranked
 
-# With fewer rows than this, no view is learnt.
-LEAST_ROWS = 40
 # Ridges for whitening a block, as shares of its largest variance. Held-out rows pick one.
 RIDGES = (1e-8, 1e-6, 1e-4, 1e-2)
-# A label has flags for this many of its values, and a block this many main axes.
-MOST_FLAGS, MOST_AXES = 32, 6
-# Neighbours are counted among this many rows, which bounds the time.
-NEIGHBOURS, NEIGHBOUR_ROWS = 4, 5000
+# The k of the count of neighbours. A larger one has less noise, and misses thinner shapes.
+NEIGHBOURS = 4
 
 
 def as_columns(values: np.ndarray, seed: int) -> list[Ranked]:
@@ -55,7 +53,7 @@ def _design(block: Sequence[Ranked], raw: bool) -> np.ndarray:
         smoothed = np.linalg.solve(gram + 0.1 * np.eye(len(gram)), gram) @ values
         values = np.where(is_missing, smoothed, values)
     flags = [
-        c.level == v for c in block if c.is_categorical for v in range(min(c.n_levels, MOST_FLAGS))
+        c.level == v for c in block if c.is_categorical for v in range(min(c.n_levels, FEW_VALUES))
     ]
     whole = np.vstack([values, *flags])
     return whole - whole.mean(axis=1, keepdims=True)
@@ -99,7 +97,7 @@ def principal_components(numbers: Sequence[Ranked]) -> np.ndarray:
     """Those that hold over a fiftieth of the first one's variance, on their own scales."""
     values = _design(numbers, True)
     variances, axes = np.linalg.eigh(values @ values.T)
-    count = min(MOST_AXES, np.count_nonzero(variances > variances[-1] / 50))
+    count = min(MOST_DIMENSIONS, np.count_nonzero(variances > variances[-1] / 50))
     return _signed(axes[:, ::-1][:, :count]).T @ values
 
 
@@ -159,7 +157,7 @@ def predictions(
     best, found = 0.0, np.zeros((0, len(fold)))
     for raw in (True, False):
         values, aim = (_adjusted(own, given, raw) for own in (block, column))
-        values, aim = np.vstack([values, np.ones(len(fold))]), aim[:MOST_AXES]
+        values, aim = np.vstack([values, np.ones(len(fold))]), aim[:MOST_DIMENSIONS]
         gram, pull = values @ values.T, values @ aim.T
         guesses = np.empty((len(RIDGES), *aim.shape))
         for held in (fold == f for f in range(10)):
@@ -177,7 +175,7 @@ def predictions(
 
 def neighbour_information(x: np.ndarray, y: np.ndarray, seed: int, n_threads: int) -> float:
     """Kraskov, Stögbauer and Grassberger's first estimate, less two of its standard errors."""
-    rows = np.random.default_rng([seed, 7]).permutation(x.shape[1])[:NEIGHBOUR_ROWS]
+    rows = np.random.default_rng([seed, 7]).permutation(x.shape[1])[: LEARN_ROWS // 2]
     sides = [own[:, rows].T / own[0].std() for own in (x, y)]
     both, options = np.hstack(sides), {"p": np.inf, "workers": n_threads}
     reach = spatial.KDTree(both).query(both, NEIGHBOURS + 1, **options)[0][:, -1] * (1 - 1e-9)

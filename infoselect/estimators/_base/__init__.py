@@ -1,6 +1,14 @@
 """What all estimators stand on: samples, runs, ranked columns and the paper's grid density."""
 
-from infoselect.estimators._base.estimator import Estimator, Run, Sample, pair_matrix, split_by
+from infoselect.estimators._base.estimator import (
+    LEAST_ROWS,
+    ROWS_PER_WEIGHT,
+    Estimator,
+    Run,
+    Sample,
+    pair_matrix,
+    split_by,
+)
 from infoselect.estimators._base.grid_density import (
     FOLDS,
     GridDensity,
@@ -9,10 +17,19 @@ from infoselect.estimators._base.grid_density import (
     cross_validate,
 )
 from infoselect.estimators._base.ranked import Ranked, canonical, rank_columns
-from infoselect.estimators._base.scaling import smallest_variance, spread_ties, standardise
+from infoselect.estimators._base.scaling import (
+    STEP,
+    rounded,
+    smallest_variance,
+    spread_ties,
+    standardise,
+)
 
 __all__ = [
     "FOLDS",
+    "LEAST_ROWS",
+    "ROWS_PER_WEIGHT",
+    "STEP",
     "Estimator",
     "GridDensity",
     "Ranked",
@@ -24,6 +41,7 @@ __all__ = [
     "cross_validate",
     "pair_matrix",
     "rank_columns",
+    "rounded",
     "smallest_variance",
     "split_by",
     "spread_ties",

@@ -11,6 +11,11 @@ from infoselect._engine.counts import joint_labels, shannon_entropy
 from infoselect._threads import Threads
 from infoselect._words import setting
 
+# Categories can be counted in any number of rows. Spacings and fits need this many.
+LEAST_ROWS = 8
+# The usual rule of thumb, for ICA as for regression: this many rows for each weight that is fitted.
+ROWS_PER_WEIGHT = 20
+
 
 @dataclass(frozen=True)
 class Sample:

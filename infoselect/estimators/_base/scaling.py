@@ -2,6 +2,18 @@
 
 import numpy as np
 
+# A change of units disturbs the last bits of standardised values. Rounded to this step, they cannot
+# steer a fit. A coarser one would blur small differences between close columns.
+STEP = 2.0**-24
+
+
+def rounded(standard: np.ndarray) -> np.ndarray:
+    """In place, to `STEP`."""
+    standard /= STEP
+    np.rint(standard, out=standard)
+    standard *= STEP
+    return standard
+
 
 def spread_ties(values: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Spread each tied value evenly over the interval that was probably rounded to it.
