@@ -33,7 +33,7 @@ class Order:
     def n_before_stragglers(self, found: Associations) -> int:
         """`n_clear`, or less if nearly all of those would pass Bonferroni's test at 5%.
 
-        Where many columns are borderline, most of them are real. Where only a few are, they are
+        Where many columns are borderline, most of them are real. One, or a few among many, are
         about as many as noise would bring, so the count stops before the first of them.
         """
         n_steps = len(found.path.steps)
@@ -41,7 +41,7 @@ class Order:
         evidence = np.maximum(found.marginal[columns, 0], found.residual[columns, 0] - np.log(3))
         bar = np.log(max(1, found.statistics.is_candidate.sum()) / 0.05)
         borderline = np.flatnonzero(evidence < bar)
-        if 0 < len(borderline) <= min(8 * FALSE_COLUMNS, len(columns) / 3):
+        if 0 < len(borderline) <= np.clip(len(columns) / 3, 1, 8 * FALSE_COLUMNS):
             return n_steps + int(borderline[0])
         return self.n_clear
 
