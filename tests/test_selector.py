@@ -128,6 +128,7 @@ def test_path_is_a_held_out_estimate(rng):
 
 
 @given(st.integers(8, 120), st.integers(2, 5), st.integers(0, 999))
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_path_never_falls_or_passes_the_entropy(n, n_classes, seed):
     rng = np.random.default_rng(seed)
     y = rng.permutation(np.arange(n) % n_classes)

@@ -152,7 +152,8 @@ def _regression_p_values(shapes: np.ndarray, residuals: np.ndarray, n_fitted: in
     if n > FEW_ROWS:
         return p_values
     a, b = (own - own.mean(axis=1, keepdims=True) for own in (shapes, residuals))
-    a, b = (own / (own.std(axis=1, keepdims=True) + 1e-20) for own in (a, b))
+    # Rounding can leave a constant a little off 0, where its standard deviation is still 0.
+    a, b = (own / np.sqrt(np.mean(own**2, axis=1, keepdims=True) + 1e-30) for own in (a, b))
     r, freedom = (a @ b.T / n)[..., None], max(1, n - 2 - 2 * n_fitted)
     left = np.square(b - r * a[:, None])
     variance = np.maximum(left.mean(axis=2), (left * np.square(a)[:, None]).mean(axis=2))
