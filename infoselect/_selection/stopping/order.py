@@ -16,9 +16,12 @@ POOL = 300
 # A column stands out if noise would bring this many as far, on average, in the whole table. More
 # would let weaker columns into the sets of "auto", and that much more noise.
 FALSE_COLUMNS = 0.5
+# A column is likely if noise would bring this many as far, which in a narrow table asks less than
+# the false discovery rate does. More would let "best" keep more noise, for no more skill.
+FALSE_LIKELY = 2.0
 # The trees that weigh the columns learn slowly and try few columns, as a random forest does.
 TREES, RATE = 60, 0.05
-# Tiers: columns that stand out from noise, those that pass at a false discovery rate, and others.
+# Tiers: columns that stand out from noise, those that are likely more than noise, and others.
 CLEAR, LIKELY, DOUBTFUL = range(3)
 
 
@@ -61,7 +64,9 @@ def order_columns(
     is_open = (sample.place >= 0) & ~np.isin(np.arange(len(own)), head)
     bar = np.log(max(1, found.statistics.is_candidate.sum()) / FALSE_COLUMNS)
     tier = np.where(found.is_associated(subset), LIKELY, DOUBTFUL)
-    tier[np.maximum(own, new - np.log(3)) > bar] = CLEAR
+    evidence = np.maximum(own, new - np.log(3))
+    tier[evidence > bar - np.log(FALSE_LIKELY / FALSE_COLUMNS)] = LIKELY
+    tier[evidence > bar] = CLEAR
     tier[found.path.columns] = CLEAR
     left = np.flatnonzero(is_open)
     left = left[np.lexsort((-(own + new)[left], tier[left]))]
