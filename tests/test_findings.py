@@ -14,6 +14,7 @@ from scipy.io import savemat
 from infoselect import ICAAuditor, audit_ica, compare_ica, plot
 from infoselect._cli import main
 from infoselect._engine import rotations
+from infoselect.estimators import Grid
 
 
 @pytest.fixture
@@ -63,6 +64,16 @@ def test_a_clean_recording_has_no_finding(sources, mixing):
     assert report.findings == () and report.separated
 
 
+def test_slow_independent_sources_are_seldom_faulted():
+    """They are correlated by chance, so a little can be gained even on held-out blocks."""
+    n_faulted = 0
+    for rng in map(np.random.default_rng, range(25)):
+        slow = signal.lfilter([1], [1, -0.99], rng.laplace(size=(4500, 4)), axis=0)[500:]
+        report = audit_ica(slow, unmixing=np.eye(4), n_starts=0, method=Grid(1))
+        n_faulted += any(finding.severity != "note" for finding in report.findings)
+    assert n_faulted <= 2
+
+
 def test_drift(rng, sources, mixing):
     wander = rng.normal(size=(4000, 4)).cumsum(axis=0)
     fitted = audit_ica(sources @ mixing + wander, n_starts=1)
@@ -91,6 +102,14 @@ def test_sources_that_only_their_spectra_tell_apart(rng):
     own = [signal.lfilter([1], [1, -a], rng.normal(size=6000)) for a in (0.8, -0.3)]
     X = stats.zscore(np.column_stack(own))
     assert checks(judge(X, [[1, 1], [1, -1]])) == ["spectra"] and not checks(judge(X, np.eye(2)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_cycles_of_two_waves_mixed_half_and_half(seed):
+    time = np.arange(2000) / 250
+    waves = np.c_[np.cos(1.9 * time), signal.square(3.1 * time), signal.sawtooth(7 * time)]
+    waves = stats.zscore(waves + 0.2 * np.random.default_rng(seed).normal(size=waves.shape))
+    assert not judge(waves, np.array([[1, 0, 1], [0, 1, 0], [1, 0, -1]])).separated
 
 
 def test_too_few_components_and_the_right_number(rng):

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from infoselect._ica.preparing import symmetric, whitening
 from infoselect._rows import correlation_time
 
-SHIFTS = 4
+# Shifts that measure a chance level, and those that a Monte Carlo test takes at most. With half as
+# many of the latter, slow sources get a false finding nearly twice as often.
+SHIFTS, MOST_SHIFTS = 4, 40
 # Dependence counts when it passes the mean of the circular shifts by a floor in nats, plus the
 # larger of a number of their standard deviations and a share of that mean. So few shifts can
 # understate the spread, which the share makes up for; a single pair varies more than a total does.
@@ -21,6 +24,16 @@ def shifted(sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     k, n = sources.shape
     shifts = ((rng.permutation(k) + rng.uniform(0, 0.5, k)) * n / k).astype(int)
     return np.array([np.roll(source, shift) for source, shift in zip(sources, shifts, strict=True)])
+
+
+def shifted_alike(sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shifts bring chance correlations. If the sources were made free of those, so are these."""
+    moved = shifted(sources, rng)
+    own, theirs = (np.square(np.triu(np.corrcoef(one), 1)).sum() for one in (sources, moved))
+    whitener, mixing = whitening(moved)
+    if 10 * own > theirs or len(whitener) < len(moved):
+        return moved
+    return symmetric(whitener, mixing) @ moved
 
 
 def bar(by_chance: np.ndarray, margin: tuple[float, float, float], n_rows: int) -> np.ndarray:

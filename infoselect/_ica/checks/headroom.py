@@ -19,9 +19,9 @@ from infoselect._threads import Threads
 
 # Finer angles would find the last degrees of error, at a cost in time.
 ANGLES = np.radians([-30.0, -18, -8, 8, 18, 30, 45])
-# Shifts are repeated until they have shown this many pairs, or this many times.
-CHANCE_PAIRS, MOST_REPEATS = 800, 20
-# A mixed pair gains more than any shifted pair, by this share over the root of the repeats, and by
+# Shifts are repeated until they have shown this many pairs.
+CHANCE_PAIRS = 800
+# A mixed pair gains more than any shifted pair, by a share that falls with the repeats, and by
 # these nats besides. Lower margins find smaller angles, and more pairs that are not mixed.
 MARGIN, LEAST_GAIN = 0.6, 5e-4
 # It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
@@ -64,13 +64,14 @@ def headroom(sources: np.ndarray, threads: Threads) -> Headroom:
     if k == 1:
         return Headroom(0.0, 1.0, np.zeros((1, 1)), (), False)
     first, second = np.triu_indices(k, 1)
-    repeats, rng = min(-(-CHANCE_PAIRS // len(first)), MOST_REPEATS), np.random.default_rng(0)
+    repeats = min(-(-CHANCE_PAIRS // len(first)), chance.MOST_SHIFTS)
+    rng = np.random.default_rng(0)
 
     def shifted() -> np.ndarray:
-        return _as_white_as(sources, chance.shifted(sources, rng))
+        return chance.shifted_alike(sources, rng)
 
     both, by_chance = _gains(sources, threads), [_gains(shifted(), threads) for _ in range(repeats)]
-    bars = np.max(by_chance, axis=(0, 2)) * (1 + MARGIN / np.sqrt(repeats))
+    bars = np.max(by_chance, axis=(0, 2)) * (1 + MARGIN / repeats**0.4)
     mixed = np.flatnonzero((both > bars[:, None] + LEAST_GAIN + 2 / n).any(axis=0))
     errors = threads.map(lambda p: _noise(sources[[first[p], second[p]]]), mixed)
     mixed = mixed[both[0, mixed] > np.array(errors)]
@@ -79,9 +80,10 @@ def headroom(sources: np.ndarray, threads: Threads) -> Headroom:
     nats, share = held_out_room(sources, threads, float(own[mixed].max(initial=0)))
     is_poor = share < WELL_UNMIXED
     if is_poor and not len(mixed):
-        # Slow sources carry their chance shapes from a block into the next.
-        floor = max(refinement.held_out_gain(shifted(), threads) for _ in range(3))
-        if not (is_poor := nats > 2 * floor + 10 * k / n):
+        # Slow sources carry their chance shapes from a block into the next. Most shifts gain
+        # nothing and a few gain much, so it takes many to show what chance can do.
+        floors = (refinement.held_out_gain(shifted(), threads) for _ in range(3 + repeats // 4))
+        if not (is_poor := all(nats > 2 * floor + 10 * k / n for floor in floors)):
             nats, share = 0.0, 1.0
     gains = np.zeros((k, k))
     gains[first, second] = gains[second, first] = own
@@ -128,12 +130,3 @@ def _log_density(signal: np.ndarray) -> np.ndarray:
     counts, edges = np.histogram(squeezed, KNOTS // 2, (-1, 1))
     heights = np.interp(squeezed, (edges[1:] + edges[:-1]) / 2, counts)
     return np.log(heights) - 2 * np.log(2 + np.abs(signal))
-
-
-def _as_white_as(sources: np.ndarray, shifted: np.ndarray) -> np.ndarray:
-    """Shifts bring chance correlations. If the sources were made free of those, so are these."""
-    own, theirs = (np.square(np.triu(np.corrcoef(one), 1)).sum() for one in (sources, shifted))
-    whitener, mixing = whitening(shifted)
-    if 10 * own > theirs or len(whitener) < len(shifted):
-        return shifted
-    return symmetric(whitener, mixing) @ shifted

@@ -33,26 +33,28 @@ class Temporal:
     def of(cls, sources: np.ndarray, near_normal: np.ndarray) -> "Temporal":
         if len(sources) < 2 or sources.shape[1] < LEAST_ROWS:
             return cls()
-        white = _whitened(sources)
-        gain, total = _spectral_gains(white)
-        rng = np.random.default_rng(0)
-        shifted = [chance.shifted(white, rng) for _ in range(3)]
-        is_normal = np.isin(np.arange(len(white)), near_normal)
-        # Whitening slow, normal signals gives them unlike spectra by chance.
-        normal, other = (
-            gain * (gain > 0.02 + margin * max(_spectral_gains(own)[0].max() for own in copies))
-            for margin, copies in ((1.8, map(_whitened, shifted)), (3, shifted))
-        )
-        are_normal = np.outer(is_normal, is_normal)
-        normal *= are_normal & (gain > REMOVED_IF_NORMAL * total)
-        other *= ~are_normal & (gain > REMOVED * total)
-        delay = np.triu(_imaginary_coherence(white), 1)
+        delay = np.triu(_imaginary_coherence(_whitened(sources)), 1)
         delay *= delay > DELAYED
-        k = len(white)
-        mixed = np.maximum(
-            normal * _is_widespread(normal), other * (np.count_nonzero(other) > k * (k - 1) / 20)
+        return cls(_worst(_by_spectra(sources, near_normal)), _worst(delay * _is_widespread(delay)))
+
+
+def _by_spectra(sources: np.ndarray, near_normal: np.ndarray) -> np.ndarray:
+    """The gains that pass a Monte Carlo test by shifts at 5%, which ends when none is left."""
+    (gain, total), k, rng = _spectral_gains(sources), len(sources), np.random.default_rng(0)
+    is_normal = np.isin(np.arange(k), near_normal)
+    are_normal = np.outer(is_normal, is_normal)
+    gain *= gain > np.where(are_normal, REMOVED_IF_NORMAL, REMOVED) * total
+    by_chance = [0.0, 0.0]
+    for _ in range(chance.MOST_SHIFTS):
+        gain *= gain > 0.02 + sorted(by_chance)[-2]
+        normal, other = gain * are_normal, gain * ~are_normal
+        gain = normal * _is_widespread(normal) + other * (
+            np.count_nonzero(other) > k * (k - 1) / 20
         )
-        return cls(_worst(mixed), _worst(delay * _is_widespread(delay)))
+        if not gain.any():
+            break
+        by_chance.append(_spectral_gains(chance.shifted_alike(sources, rng))[0].max())
+    return gain
 
 
 def _whitened(signals: np.ndarray) -> np.ndarray:

@@ -52,7 +52,8 @@ def drift(seen: Evidence) -> Finding | None:
     if seen.is_only_drift:
         return Finding(
             "drift",
-            "warning",
+            # Independent slow sources show some headroom by chance, and no dependent pair.
+            "warning" if seen.figures.dependent_pairs else "note",
             "Judged on drift",
             "Slow drifts or baselines dominate these rows. Without them, the headroom falls from"
             f" {seen.figures.headroom:.2f} to {fast.headroom:.2f} nats.",
