@@ -22,6 +22,8 @@ FLAGS = {
     "time_column": "--time",
     "text_columns": "--categorical",
 }
+# A message names this many things, and counts the rest.
+MOST_LISTED = 8
 
 _in_shell = False
 
@@ -45,6 +47,11 @@ def printable(text: str) -> str:
 def counted(count: int, noun: str) -> str:
     """1 column, 2 columns."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Any, separator: str = ", ", most: int = MOST_LISTED) -> str:
+    shown = "".join(c if c.isprintable() else "?" for c in separator.join(map(str, items[:most])))
+    return shown if len(items) <= most else f"{shown} (and {len(items) - most} more)"
 
 
 def either(python: str, shell: str) -> str:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from infoselect._words import MOST_LISTED, listed
+
 # From the worst. The verdict praises an unmixing only if there is nothing worse than a note.
 SEVERITIES = ("failure", "warning", "note")
-MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,3 @@ class Finding:
 
 def listed_pairs(pairs: Any, most: int = MOST_LISTED) -> str:
     return listed([f"{i} and {j}" for i, j in pairs], "; ", most)
-
-
-def listed(items: Any, separator: str = ", ", most: int = MOST_LISTED) -> str:
-    shown = "".join(c if c.isprintable() else "?" for c in separator.join(map(str, items[:most])))
-    return shown if len(items) <= most else f"{shown} (and {len(items) - most} more)"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._ica.findings import listed, listed_pairs
-from infoselect._words import counted
+from infoselect._ica.findings import listed_pairs
+from infoselect._words import counted, listed
 
 WIDTH = 88
 

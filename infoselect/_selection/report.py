@@ -8,6 +8,7 @@ import polars as pl
 from infoselect._selection.design import Roles
 from infoselect._selection.stopping import Associations, Selection
 from infoselect._selection.twins import overlaps
+from infoselect._words import listed
 
 Record = dict[str, Any]
 
@@ -15,7 +16,6 @@ LEAK = "all but determines the target: a leak?"
 # A column is redundant with a chosen one if they share at least this many times the information
 # that it has on the target. Less could not explain its link with the target.
 REDUNDANT = 0.8
-MOST_NAMED = 3
 
 
 def describe(
@@ -88,9 +88,8 @@ def leak_notice(every: Record) -> str:
     leaks = [repr(every["feature"][j]) for j in np.flatnonzero(every["is_leak"])]
     if not leaks:
         return ""
-    more = f" (and {len(leaks) - MOST_NAMED} more)" if len(leaks) > MOST_NAMED else ""
     return (
-        f" The target is all but determined by {', '.join(leaks[:MOST_NAMED])}{more}. That is"
+        f" The target is all but determined by {listed(leaks, most=3)}. That is"
         " usually a leak: check that the values are known before the target is."
     )
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from infoselect._ica.checks.dependence import Figures
 from infoselect._ica.checks.headroom import WELL_UNMIXED
-from infoselect._ica.findings import SEVERITIES, Finding, listed, listed_pairs
+from infoselect._ica.findings import SEVERITIES, Finding, listed_pairs
 from infoselect._ica.fitting import Fitted
 from infoselect._ica.preparing import Cleaned, supported
-from infoselect._words import counted, either, setting
+from infoselect._words import counted, either, listed, setting
 from infoselect.estimators._base import ROWS_PER_WEIGHT
 
 # Under these correlations a component is called unstable across starts, and unreliable across
