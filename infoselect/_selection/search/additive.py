@@ -14,9 +14,12 @@ from infoselect._selection.plan import FOLDS
 from infoselect._selection.store import Column
 from infoselect._threads import lazy
 
-# Past the first columns, effects are too weak for many knots, whose cost grows with the square of
-# their total. Four knots there make a hundred columns three times as quick.
-MOST_KNOTS, FIRST_COLUMNS, LATE_KNOTS = 16, 16, 4
+# The search spends its care on this many columns. Later effects are weak, so they get few knots,
+# share a screen and are not searched for modifiers. More would give a slightly better order of a
+# long selection, in several times the time.
+FIRST_COLUMNS = 16
+# The knots of a first column, and of a later one. Their cost grows with the square of their total.
+MOST_KNOTS, LATE_KNOTS = 16, 4
 # Pulls every height towards 0 as if by this many rows, which also makes the system solvable.
 RIDGE = 1.0
 # A slope gets only this share of that pull, or the difference of two close columns would be lost.

@@ -17,7 +17,7 @@ from infoselect._threads import Threads
 
 # Halvings x rows. More partitions steady a small table; a long one is steadied by its own rows.
 # 60,000 would gain 0.1 points on the selection board, and take up to half as long again.
-ROW_BUDGET, LEAST_HALVINGS, MOST_HALVINGS = 36_000, 1, 12
+ROW_BUDGET, MOST_HALVINGS = 36_000, 12
 LEAST_LEAF, MOST_CELLS = 4, 2000
 # Indexes of the first channels that are offered to the cells as columns. Without them, "auto" keeps
 # 0.5 tests a table on the defaults board, not 0.3.
@@ -101,7 +101,7 @@ class PartJudge:
         n = len(part.fold)
         leaf = max(LEAST_LEAF, n // (4 * MOST_CELLS))
         self._splits = []
-        for _ in range(int(np.clip(ROW_BUDGET // n, LEAST_HALVINGS, MOST_HALVINGS))):
+        for _ in range(int(np.clip(ROW_BUDGET // n, 1, MOST_HALVINGS))):
             if part.unit is None:
                 side = rng.permutation(n) % 2
             else:

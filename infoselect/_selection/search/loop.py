@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from infoselect._selection.plan import Plan
+from infoselect._selection.search.additive import FIRST_COLUMNS
 from infoselect._selection.search.backward import Backward
 from infoselect._selection.search.judge import Fit, Judge
 from infoselect._selection.search.pairs import PairScreen
@@ -18,9 +19,6 @@ from infoselect._threads import Threads, lazy
 # Candidates that get a held-out fit at each step. Two would save a third of the time, and cost 0.3
 # points on the selection board.
 SHORTLIST = 4
-# After this many steps, one more column hardly changes the ranking, and a screen serves half as
-# many steps again. That gives up the very best order, for a fifth of the time.
-CAREFUL_STEPS = 16
 # A gain that fails the test is mostly the luck of the shortlist, and counts for this much beside
 # the column's own relevance. Without that mix, the selection board loses 0.3 points.
 WEAK_GAIN_WEIGHT = 0.4
@@ -158,7 +156,7 @@ class Search:
         ranking = self._screen.rank(self._path.fit, candidates)
         self._path = replace(self._path, runners_up=ranking.by_trend)
         n_steps = len(self._path.steps)
-        self._in_line = ranking.by_trend[: n_steps // 2 * (n_steps >= CAREFUL_STEPS)].tolist()
+        self._in_line = ranking.by_trend[: n_steps // 2 * (n_steps >= FIRST_COLUMNS)].tolist()
         trials = self._try([(column,) for column in self._leaders(ranking)], len(candidates))
         if not trials:
             return None

@@ -13,6 +13,7 @@ from scipy import special
 from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.plan import Plan
+from infoselect._selection.search.additive import FIRST_COLUMNS
 from infoselect._selection.search.forest import orthonormal
 from infoselect._selection.search.judge import Fit
 from infoselect._selection.search.pairs import FALSE_LEADS, PAIR_COLUMNS, PAIR_ROWS
@@ -23,8 +24,6 @@ from infoselect._selection.store import Block, Column, ColumnStatistics, ColumnS
 # Rows x columns that are held, at 20 bytes each: for a count, which should be quick and small, and
 # for a search that stops by itself. Of a larger table, the columns with most evidence are held.
 MOST_VALUES = 1 << 18, 1 << 22
-# The effects of this many of the first chosen columns are screened for modifiers.
-MOST_MODIFIED = 12
 
 
 class PartialScreen:
@@ -99,7 +98,7 @@ class PartialScreen:
 
     def modifiers(self, fit: Fit, is_open: np.ndarray) -> list[tuple[int, int]]:
         """Columns whose product with a chosen one follows the residual, and that one's step."""
-        left, chosen = self._residuals(fit), fit.columns[:MOST_MODIFIED]
+        left, chosen = self._residuals(fit), fit.columns[:FIRST_COLUMNS]
         if not chosen:
             return []
         scores = _unit(np.array([code_scores().take(c.codes[self._rows]) for c in chosen]))

@@ -12,15 +12,14 @@ from infoselect._selection.stopping.curve import Curve, highest
 from infoselect._selection.stopping.significance import global_p_value, set_p_value
 from infoselect._words import counted, setting
 
-# In standard errors: a set this close to the top does about as well, "best" is in doubt about a
-# size this close (10%, one-sided), and a lead of this much is clear (5%).
-AS_WELL, IN_DOUBT, CLEAR = 0.5, 1.28, 1.645
+# A set this many standard errors from the top does about as well.
+AS_WELL = 0.5
 # The score that "best" asks of twice as many columns (with 0, it keeps all that do no harm), and
 # the most that it gives up to keep out columns that may be noise.
 PRICE, NEAR = 0.003, 0.02
-# "best" and "fewest" keep something if a global test passes at this level. A higher one would find
-# weaker signals, and keep columns more often in pure noise.
-SIGNAL_LEVEL = 0.1
+# The level at which "best" and "fewest" see a signal, and "best" a difference between two sizes. A
+# higher one would find weaker signals and keep fewer columns, but keep some more often in noise.
+LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -171,8 +170,8 @@ class Sized(Goal):
         if not len(curve.sample.codes) or not (
             found.path.steps
             or found.is_associated().any()
-            or (none.size == 0 and top.score - none.score > CLEAR * top.doubt(none))
-            or global_p_value(curve) <= SIGNAL_LEVEL
+            or (none.size == 0 and top.beats(none, LEVEL / 2))
+            or global_p_value(curve) <= LEVEL
         ):
             return _from_curve(curve, 0, np.nan, "No subset predicts better than chance would.")
         least = min(max(1, n_included, self.least), curve.largest)
@@ -216,7 +215,7 @@ class Best(Sized):
             if least <= p.size <= max(least, curve.order.n_likely)
         ]
         top = highest(likely)
-        ample = [p for p in likely if top.score - p.score <= IN_DOUBT * top.doubt(p)][-1]
+        ample = [p for p in likely if not top.beats(p, LEVEL)][-1]
         return max(ample.size, curve.first_within(unit * NEAR, least))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from infoselect._engine import boosting
 from infoselect._selection.search import blend
@@ -40,6 +41,10 @@ class Point:
     def doubt(self, other: "Point") -> float:
         """The standard error of the difference between two points' scores."""
         return _error(self.terms - other.terms)
+
+    def beats(self, other: "Point", level: float) -> bool:
+        """Whether the lead passes a paired one-sided test."""
+        return bool(self.score - other.score > -special.ndtri(level) * self.doubt(other))
 
 
 def _error(terms: np.ndarray) -> float:

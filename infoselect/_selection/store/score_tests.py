@@ -11,9 +11,9 @@ from infoselect._engine.contrasts import ANY, LARGEST, N_BINS, TREND
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.plan import FOLDS, Part
 
-# Shares of the level for a common trend, a trend in one channel, and any change between bins.
-# Trends are the commonest effects, and their tests have the fewest degrees of freedom.
-TREND_SHARE, SINGLE_SHARE, ANY_SHARE = 0.5, 0.2, 0.3
+# Shares of the level for a common trend and a trend in one channel; any change between bins gets
+# the rest. Trends are the commonest effects, and their tests have the most power.
+TREND_SHARE, SINGLE_SHARE = 0.5, 0.2
 # The rarer values of a label share the last of this many bins, which bounds the memory.
 MOST_BINS = 4096
 
@@ -90,7 +90,8 @@ class ScoreTest:
         else:
             common = _minus_log_p(found[..., TREND], self.freedom)
             trend = np.maximum(common + np.log(TREND_SHARE), single + np.log(SINGLE_SHARE))
-        change = _minus_log_p(found[..., ANY], steps * self.freedom) + np.log(ANY_SHARE)
+        change = _minus_log_p(found[..., ANY], steps * self.freedom)
+        change += np.log(1 - TREND_SHARE - SINGLE_SHARE)
         return np.maximum(trend, change).clip(0)
 
     def unit_evidence(self, codes: np.ndarray, is_categorical: bool) -> np.ndarray:
