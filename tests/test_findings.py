@@ -253,3 +253,12 @@ def test_the_page_in_a_browser(sources, mixing, tmp_path):
     shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>ICA audit</title>" in shown and "Separated" in shown
     assert shown.count("<img ") == 2 and "<td>&lt;img src=x" in shown
+
+
+@pytest.mark.parametrize(
+    "times", [np.arange(4000) / 250, pd.date_range("2020-01-01", periods=4000, freq="s")]
+)
+def test_a_column_of_times_is_not_taken_as_a_channel_in_silence(sources, times):
+    table = pd.DataFrame(sources).add_prefix("c").assign(when=times)
+    with pytest.warns(UserWarning, match="'when' of X rise in every row"):
+        audit_ica(table, n_starts=1, method=Grid(1))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._checks import is_integer
+from infoselect._checks import is_integer, warn
 from infoselect._columns import Table, as_frame, as_table, is_frame
+from infoselect._words import either
 from infoselect.estimators._base import Sample
 
 LEAST_ROWS = 10
@@ -114,9 +115,19 @@ def _from_table(X: Any, wanted: Sequence[str] | None, enough: float) -> Recordin
         names = wanted
     else:
         values = as_channels(table)
+        _warn_of_times(table, values)
     named = None if names is None else tuple(names)
     references = {k: values[own] for k, own in _references(names or (), [""] * d).items()}
     return Recording(values, np.ones(len(values)), np.zeros(n, bool), named, (), references)
+
+
+def _warn_of_times(table: Table, values: np.ndarray) -> None:
+    for j, own in enumerate(values):
+        if len(own) >= 100 and (own[1:] > own[:-1]).all():
+            warn(
+                f"The values of {table.describe(j)} rise in every row, as times or row numbers do,"
+                f" but it is taken as a channel. Drop it{either('', ' with --drop')}."
+            )
 
 
 def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
@@ -130,7 +141,8 @@ def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
 def as_channels(table: Table) -> np.ndarray:
     for j in np.flatnonzero(table.is_categorical).tolist():
         raise ValueError(
-            f"ICA needs numbers, but {table.describe(j)} holds text or categories. Drop it."
+            f"ICA needs numbers, but {table.describe(j)} holds text or categories. Drop"
+            f" it{either('', ' with --drop')}."
         )
     sample = Sample.of(table)
     sample.refuse_missing("ICA", "Drop those rows, or interpolate them.")
