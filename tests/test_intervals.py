@@ -104,5 +104,6 @@ def test_the_commands(table, tmp_path, capsys):
     assert result["low"] <= result["mutual_information"] <= result["high"] and "settled" in result
     assert "90% interval" in run("entropy", "--columns", "z", "--interval", "--level", "0.9")
     assert all(float(line.split()[-1]) > 0.95 for line in run("matrix").splitlines()[1:3])
+    assert "Every pair" in run("matrix") and "strongest of" not in run("matrix")
     assert "'=x" in run("matrix", "--format", "csv")
     assert np.shape(json.loads(run("matrix", "--format", "json"))["matrix"]) == (4, 4)

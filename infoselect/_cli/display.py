@@ -75,6 +75,8 @@ def selection(
         rows = [[name, f"{share:.0%}"] for name, _, share in seen.rows()]
         lines += [*_aligned([["feature", "chosen on random halves"], *rows], "<>"), ""]
     lines += ["gain and mi are in nats."] if len(shown) else []
+    if len(steps.filter((pl.col("entered") == "set") & pl.col("p_value").is_null())):
+        lines += ["A set is kept for its cross-validated score, and has no test."]
     return "\n".join([*lines, printable(selector.stop_reason_)])
 
 
@@ -139,8 +141,11 @@ def comparison(table: pl.DataFrame) -> str:
         }
         figures = (f"{row[key]:.3f}" for key in ("mir", "behind", "error"))
         rows.append([row["name"], *figures, "; ".join(note for note in notes if notes[note])])
-    closing = "mir is the mutual information reduction on held-out blocks of time, in nats."
-    return "\n".join([*_aligned(rows, "<>>><"), "", closing])
+    closing = (
+        "mir is the mutual information reduction on held-out blocks of time, in nats.",
+        "behind is the gap to the best, and error is the standard error of that gap.",
+    )
+    return "\n".join([*_aligned(rows, "<>>><"), "", *closing])
 
 
 def unit(base: float | None, is_normalized: bool) -> str:
@@ -181,4 +186,6 @@ def matrix(values: np.ndarray, names: list[str], unit: str, style: str) -> str:
         for i, j in zip(first[best], second[best], strict=True)
     ]
     closing = f"The {len(rows)} strongest of {len(first)} pairs ({unit}). --format csv gives all."
+    if len(rows) == len(first):
+        closing = f"Every pair, the strongest first ({unit})."
     return "\n".join([*_aligned([["column", "with", "dependence"], *rows], "<<>"), "", closing])

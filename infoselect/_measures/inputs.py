@@ -83,7 +83,7 @@ def has_density(numbers: Sample) -> bool:
         reason = f"some columns are exactly collinear ({', '.join(involved[:6])})"
     if reason:
         warn(
-            f"The entropy has no finite value: {reason}, so the rows lie in a flat of zero volume."
+            f"The entropy has no finite value: {reason}, so the rows fill no volume."
             " It is returned as -inf. Drop a redundant column."
         )
         return False

@@ -43,7 +43,7 @@ def _among(pairs: Any) -> tuple[int, ...]:
 
 
 def _high_pass() -> str:
-    return either("at about 1 Hz for EEG", "with --high-pass 1 for EEG")
+    return "at about 1 Hz for EEG" + either("", " (--high-pass 1, if the file states its rate)")
 
 
 def drift(seen: Evidence) -> Finding | None:
@@ -146,8 +146,8 @@ def reliability(seen: Evidence) -> Finding | None:
         "reliability",
         "warning" if is_few else "note",
         "Unreliable" if is_few else "Some are unreliable",
-        f"Both halves of the rows give {k - len(weak)} of the {k} components, but not"
-        f" {listed(weak)}.",
+        f"Of the {k} components, {k - len(weak)} are found in both halves of the rows. These are"
+        f" not: {listed(weak)}.",
         "Keep as few components as still give that many reliable ones, or use more rows.",
         tuple(weak.tolist()),
     )
