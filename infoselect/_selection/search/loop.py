@@ -19,9 +19,6 @@ from infoselect._threads import Threads, lazy
 # Candidates that get a held-out fit at each step. Two would save a third of the time, and cost 0.3
 # points on the selection board.
 SHORTLIST = 4
-# A gain that fails the test is mostly the luck of the shortlist, and counts for this much beside
-# the column's own relevance. Without that mix, the selection board loses 0.3 points.
-WEAK_GAIN_WEIGHT = 0.4
 # The search looks back this many times at most. A further round seldom changes anything.
 ROUNDS = 3
 
@@ -187,14 +184,9 @@ class Search:
         return trial.p_value <= self._alpha
 
     def _pick(self, trials: list[Trial]) -> Trial:
-        """The largest gain among the trials that pass; failing that, the best odds."""
+        """The largest gain among the trials that pass; failing that, the largest."""
         ranked = sorted(trials, key=lambda trial: -trial.merit)
-        return next(filter(self._passes, ranked), None) or max(ranked, key=self._odds)
-
-    def _odds(self, trial: Trial) -> float:
-        """Log odds: the held-out gain as a log-likelihood ratio, plus the column's relevance."""
-        evidence = WEAK_GAIN_WEIGHT * self._plan.n_rows * trial.merit
-        return evidence + self._screen.relevance[trial.columns[0]]
+        return next(filter(self._passes, ranked), ranked[0])
 
     def _leaders(self, ranking: Ranking) -> list[int]:
         """The shortlist: half by their trend, and the rest by their cells."""

@@ -12,9 +12,8 @@ from infoselect._selection.search.judge import Fit
 from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
 from infoselect._threads import Threads, lazy
 
-# Each partition costs a pass over the sampled values. More steady the ranking in a small table, so
-# they go on until this many values have been passed. In a large one they gain nothing.
-VALUE_BUDGET, LEAST_PARTITIONS, MOST_PARTITIONS = 1_000_000, 2, 8
+# Each partition costs a pass over the sampled values. Eight do no better on the selection board.
+PARTITIONS = 2
 # Each channel costs a pass over the table. More than this many are mixed at random.
 TREND_CHANNELS = 6
 
@@ -45,7 +44,7 @@ class Screen:
         # Log odds that a column is related to the target on its own. Where a step's own evidence is
         # weak, as it is with few rows, such a column is the better bet. Past the evidence that
         # singles a column out from all the others, more means nothing.
-        self.relevance = np.minimum(statistics.evidence[:, 0], 2 * np.log(store.n_columns))
+        self._relevance = np.minimum(statistics.evidence[:, 0], 2 * np.log(store.n_columns))
 
     def rank(self, fit: Fit, candidates: np.ndarray) -> Ranking:
         if not fit.columns:
@@ -54,7 +53,7 @@ class Screen:
         nats = self._store.ask(Block.information, candidates, self._partitions(fit)).sum(axis=1)
         by_cells = np.argsort(-nats, kind="stable")
         trend = self._trends(fit, candidates)
-        by_trend = np.argsort(-(trend / 2 + self.relevance[candidates]), kind="stable")
+        by_trend = np.argsort(-(trend / 2 + self._relevance[candidates]), kind="stable")
         return Ranking(candidates[by_cells], candidates[by_trend])
 
     def _partitions(self, fit: Fit) -> list[Partition]:
@@ -68,8 +67,7 @@ class Screen:
                 aims.append((cells.as_levels(np.ascontiguousarray(values)), label))
         # Smaller cells condition better, but leave too few rows for spacings.
         leaf = int(max(15, np.sqrt(n) / 3))
-        affordable = min(VALUE_BUDGET // (n * self._store.n_columns), MOST_PARTITIONS)
-        count = max(LEAST_PARTITIONS, affordable, len(aims)) if n >= 2 * leaf else 1
+        count = max(PARTITIONS, len(aims)) if n >= 2 * leaf else 1
         seeds = plan.rng(2, len(codes)).integers(2**62, size=count)
 
         def partition(at: int) -> Partition:
