@@ -19,8 +19,8 @@ from infoselect._threads import Threads
 # 60,000 would gain 0.1 points on the selection board, and take up to half as long again.
 ROW_BUDGET, MOST_HALVINGS = 36_000, 12
 LEAST_LEAF, MOST_CELLS = 4, 2000
-# Indexes of the first channels that are offered to the cells as columns. Without them, "auto" keeps
-# 0.5 tests a table on the defaults board, not 0.3.
+# Indexes of the first channels that are offered to the cells as columns. They take a little time,
+# and gain 0.05 points on the selection board.
 MOST_INDEXES = 3
 
 
