@@ -119,7 +119,7 @@ def _components(report: "ICAReport", ax: "Axes") -> None:
     ax.set_xticks(at, list(map(str, at)), fontsize=np.clip(400 / len(at), 7, 10))
     for tick, colour in zip(ax.get_xticklabels(), colours, strict=True):
         tick.set(rotation=90 * (len(at) > 20), color="grey" if colour == GREY else colour)
-    ax.set(title="Across starts (bars) and halves (dots)", ylim=(0, 1.02))
+    ax.set(title="Starts (bars), halves (dots)", ylim=(0, 1.02))
     ax.set(
         xlim=(-0.8, len(at) - 0.2), xlabel="component\n(orange: mixed; blue: holds; grey: unsure)"
     )
