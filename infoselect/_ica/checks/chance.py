@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from infoselect._ica.preparing import symmetric, whitening
+from infoselect._ica.preparing import symmetric_whitener
 from infoselect._rows import correlation_time
 
 # Shifts that measure a chance level, and those that a Monte Carlo test takes at most. With half as
@@ -30,10 +30,9 @@ def shifted_alike(sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Shifts bring chance correlations. If the sources were made free of those, so are these."""
     moved = shifted(sources, rng)
     own, theirs = (np.square(np.triu(np.corrcoef(one), 1)).sum() for one in (sources, moved))
-    whitener, mixing = whitening(moved)
-    if 10 * own > theirs or len(whitener) < len(moved):
+    if 10 * own > theirs or (whitener := symmetric_whitener(moved)) is None:
         return moved
-    return symmetric(whitener, mixing) @ moved
+    return whitener @ moved
 
 
 def bar(by_chance: np.ndarray, margin: tuple[float, float, float], n_rows: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage, stats
 
 from infoselect._ica.checks.headroom import held_out_room
-from infoselect._ica.preparing import symmetric, thinned, whitening
+from infoselect._ica.preparing import symmetric_whitener, thinned
 from infoselect._ica.recording import Recording
 from infoselect._threads import Threads
 
@@ -43,17 +43,21 @@ class Drift:
         if share < SLOW_SHARE:
             return None
         widths = [2, 8, 24, 64] if rate is None else [max(2, rate * own) for own in (0.1, 0.2, 0.4)]
-        filtered = [thinned(sources - _smoothed(sources, width), 1 << 13) for width in widths]
-        filtered = [stats.zscore(own.astype(float), axis=1) for own in filtered]
-        whitener, mixing = whitening(np.nan_to_num(filtered[0]))
-        if len(whitener) < k:
+        fastest = _high_passed(sources, widths[0])
+        if (whitener := symmetric_whitener(np.nan_to_num(fastest))) is None:
             return None
         room = np.inf, 0.0
         if is_supplied:  # Only then can it have been fitted to a filtered copy.
+            filtered = [fastest, *(_high_passed(sources, width) for width in widths[1:])]
             # An unmixing is uncorrelated on the rows that it was fitted to, which shows the filter.
             as_fitted = max(filtered, key=lambda one: np.linalg.slogdet(one @ one.T)[1])
             room = held_out_room(as_fitted, threads)
-        return cls(*room, *held_out_room(symmetric(whitener, mixing) @ filtered[0], threads))
+        return cls(*room, *held_out_room(whitener @ fastest, threads))
+
+
+def _high_passed(signals: np.ndarray, width: float) -> np.ndarray:
+    fast = thinned(signals - _smoothed(signals, width), 1 << 13)
+    return stats.zscore(fast.astype(float), axis=1)
 
 
 def _smoothed(signals: np.ndarray, width: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy import stats
 from infoselect._engine.rotations import KNOTS, rotation_gains
 from infoselect._ica.checks import chance
 from infoselect._ica.fitting import refinement
-from infoselect._ica.preparing import symmetric, whitening
+from infoselect._ica.preparing import symmetric_whitener
 from infoselect._threads import Threads
 
 # Finer angles would find the last degrees of error, at a cost in time.
@@ -45,14 +45,10 @@ class Headroom:
 
 def held_out_room(sources: np.ndarray, threads: Threads, least: float = 0.0) -> tuple[float, float]:
     """The headroom, and the share of the way from a random rotation that the sources have come."""
-    nats, signals = (
-        max(least, refinement.held_out_gain(sources, threads)),
-        sources.astype(np.float32),
-    )
-    whitener, mixing = whitening(sources)
-    if not nats or len(whitener) < len(sources):
+    nats = max(least, refinement.held_out_gain(sources, threads))
+    if not nats or (white := symmetric_whitener(sources)) is None:
         return nats, float(not nats)
-    white, rng = symmetric(whitener, mixing), np.random.default_rng(0)
+    signals, rng = sources.astype(np.float32), np.random.default_rng(0)
     rotations = stats.ortho_group.rvs(len(sources), size=6, random_state=rng)
     at_random = np.mean([refinement.cost(own @ white, signals) for own in rotations])
     gained = max(0.0, float(at_random) - refinement.cost(np.eye(len(sources)), signals))

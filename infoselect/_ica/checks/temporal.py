@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from infoselect._ica.checks import chance
-from infoselect._ica.preparing import symmetric, whitening
+from infoselect._ica.preparing import symmetric_whitener
 
 # Fewer rows than this show no spectrum.
 LEAST_ROWS = 500
@@ -59,9 +59,9 @@ def _by_spectra(sources: np.ndarray, near_normal: np.ndarray) -> np.ndarray:
 
 def _whitened(signals: np.ndarray) -> np.ndarray:
     """With as little rotation as possible."""
-    whitener, mixing = whitening(signals)
+    whitener = symmetric_whitener(signals)
     centred = signals - signals.mean(axis=1, keepdims=True)
-    return centred if len(whitener) < len(signals) else symmetric(whitener, mixing) @ centred
+    return centred if whitener is None else whitener @ centred
 
 
 def _is_widespread(values: np.ndarray) -> bool:

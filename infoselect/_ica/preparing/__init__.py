@@ -1,6 +1,6 @@
 """The second stage: from a recording to clean, centred rows and the subspace that ICA works on."""
 
-from infoselect._ica.preparing.channels import symmetric, thinned, whitening
+from infoselect._ica.preparing.channels import symmetric_whitener, thinned, whitening
 from infoselect._ica.preparing.count import automatic_count, supported
 from infoselect._ica.preparing.subspace import Cleaned, Subspace, as_unmixing
 
@@ -10,7 +10,7 @@ __all__ = [
     "as_unmixing",
     "automatic_count",
     "supported",
-    "symmetric",
+    "symmetric_whitener",
     "thinned",
     "whitening",
 ]

@@ -86,6 +86,12 @@ def symmetric(whitener: np.ndarray, mixing: np.ndarray) -> np.ndarray:
     return left @ right @ whitener
 
 
+def symmetric_whitener(signals: np.ndarray) -> np.ndarray | None:
+    """The whitener that moves the signals least, or None if they lack full rank."""
+    whitener, mixing = whitening(signals)
+    return symmetric(whitener, mixing) if len(whitener) == len(signals) else None
+
+
 def outlier_rows(values: np.ndarray) -> np.ndarray:
     """The rows beyond the first wide jump in the rows' robust Mahalanobis distances.
 
