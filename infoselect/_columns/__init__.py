@@ -4,7 +4,7 @@ Above this package a column is float64 with NaN for a missing value, and a flag 
 label. Labels are coded 0, 1, ... from the commonest down, so their spelling never matters.
 """
 
-from infoselect._columns.containers import as_frame, as_table, is_dask, is_frame
+from infoselect._columns.containers import as_frame, as_table, is_dask, is_frame, is_pyarrow
 from infoselect._columns.table import BLOCK_VALUES, Table, check_rows, column_positions, label_codes
 
 __all__ = [
@@ -16,5 +16,6 @@ __all__ = [
     "column_positions",
     "is_dask",
     "is_frame",
+    "is_pyarrow",
     "label_codes",
 ]

@@ -19,7 +19,7 @@ def is_dask(data: object) -> bool:
     return hasattr(data, "__dask_graph__") and type(data).__module__.startswith("dask")
 
 
-def _is_pyarrow(data: object) -> bool:
+def is_pyarrow(data: object) -> bool:
     return type(data).__module__.startswith("pyarrow")
 
 
@@ -29,7 +29,7 @@ def as_frame(data: Any) -> Any:
         return data
     if hasattr(data, "__array__") and (hasattr(data, "dims") or getattr(data, "ndim", 1) > 1):
         return np.asarray(data) if hasattr(data, "__arrow_c_stream__") else data
-    if _is_pyarrow(data) and hasattr(data, "column_names"):
+    if is_pyarrow(data) and hasattr(data, "column_names"):
         return pl.DataFrame(list(map(kinds.arrow_series, data.column_names, data.columns)))
     if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
         is_table = hasattr(data, "schema") or hasattr(data, "columns")
@@ -50,7 +50,7 @@ def as_table(data: Any, role: str = "X") -> Table:
             f"{role} is a Dask table, which only PSSSelector and mutual_info_scores take. Call"
             " .compute() on it, or on a sample of it."
         )
-    if _is_pyarrow(data) and hasattr(data, "nbytes") and len(data):
+    if is_pyarrow(data) and hasattr(data, "nbytes") and len(data):
         names = getattr(data, "column_names", None)
         arrays = zip(names or [""], data.columns if names else [data], strict=True)
         return _from_columns(

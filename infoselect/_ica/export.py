@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._ica.recording import data_channels
+from infoselect._ica.recording import data_channels, meaningful_names
 
 
 def as_mne_ica(report: Any, info: Any) -> Any:
@@ -39,7 +39,7 @@ def channel_info(report: Any, info: Any) -> Any:
     if not isinstance(info, mne.Info):
         raise TypeError(f"info is a {type(info).__name__}. Pass MNE's Info, such as raw.info.")
     d, names = len(report.mean), report.channel_names
-    if names is None or all(name.removeprefix("column_").isdigit() for name in names):
+    if meaningful_names(names) is None:
         is_named = names is not None and set(names) <= set(info["ch_names"])
         if not is_named:
             names = info["ch_names"] if len(info["ch_names"]) == d else data_channels(info)

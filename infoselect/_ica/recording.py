@@ -35,7 +35,11 @@ class Recording:
 
     def positions(self, own: Sequence[str] | None, what: str) -> list[int] | slice:
         """Where each of the recording's channels is among an unmixing's `own`."""
-        if own is None or self.names is None or not (_meaningful(self.names) or own == self.names):
+        if (
+            own is None
+            or self.names is None
+            or not (meaningful_names(self.names) or own == self.names)
+        ):
             return slice(None)
         if odd := sorted(set(own) ^ set(self.names)):
             raise ValueError(
@@ -49,7 +53,7 @@ def is_mne(value: object) -> bool:
     return any(kind.__module__.startswith("mne.") for kind in type(value).__mro__)
 
 
-def _meaningful(names: Any) -> tuple[str, ...] | None:
+def meaningful_names(names: Any) -> tuple[str, ...] | None:
     """None if the names only count the columns, as pandas' and the reader's defaults do."""
     if names is None or all(re.fullmatch(r"(column_)?\d+", str(name)) for name in names):
         return None
@@ -61,7 +65,7 @@ def names_of(unmixing: Any) -> tuple[str, ...] | None:
     if is_mne(unmixing):
         return tuple(unmixing.ch_names) if hasattr(unmixing, "n_components_") else None
     frame = as_frame(unmixing)
-    return _meaningful(
+    return meaningful_names(
         frame.columns if is_frame(frame) else getattr(unmixing, "feature_names_in_", None)
     )
 
@@ -109,7 +113,7 @@ def _from_table(X: Any, wanted: Sequence[str] | None, enough: float) -> Recordin
             f" ask for at most one component for every {LEAST_ROWS} rows."
         )
     names = table.names
-    if wanted and names and (set(wanted) <= set(names) or _meaningful(names)):
+    if wanted and names and (set(wanted) <= set(names) or meaningful_names(names)):
         _check_present(wanted, names)
         values = np.vstack([as_channels(table.part(j, j + 1)) for j in map(names.index, wanted)])
         names = wanted

@@ -148,8 +148,6 @@ class ICAReport:
         at, unknown = np.arange(k), np.full(k, np.nan)
         excess = np.where(np.eye(k), -np.inf, self.pairwise_mi - self.pairwise_chance)
         names = self.channel_names or [str(j) for j in range(len(self.mean))]
-        mixing = np.linalg.pinv(self.unmixing) if self.mixing is None else self.mixing
-        mixing = mixing if self.channel_scales is None else mixing / self.channel_scales[:, None]
         references = ("eog_correlation", "ecg_correlation")
         measured = ("variance_share", "kurtosis", "stability", "reliability")
         table = {
@@ -161,10 +159,15 @@ class ICAReport:
             "partner_mi": excess.max(axis=1).clip(0),
             "mixed": np.isin(at, self.mixed_pairs),
             "near_normal": np.isin(at, self.near_normal),
-            "channel": [names[j] for j in np.abs(mixing).argmax(axis=0)],
+            "channel": [names[j] for j in np.abs(self._patterns()).argmax(axis=0)],
             **{n: own for n in references if (own := getattr(self, n)) is not None},
         }
         return pl.DataFrame(table).fill_nan(None)
+
+    def _patterns(self) -> np.ndarray:
+        """`mixing` in a unit that all types of sensor share."""
+        mixing = np.linalg.pinv(self.unmixing) if self.mixing is None else self.mixing
+        return mixing if self.channel_scales is None else mixing / self.channel_scales[:, None]
 
     def to_mne(self, info: Any) -> Any:
         """The unmixing as a fitted `mne.preprocessing.ICA`, with the same sources.

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from infoselect._columns import as_frame, is_dask
+from infoselect._columns import as_frame, is_dask, is_pyarrow
 
 
 def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
@@ -77,7 +77,7 @@ def take_rows(data: Any, rows: np.ndarray) -> Any:
     if is_dask(data) and hasattr(data, "iloc"):
         starts = np.cumsum([0, *data.map_partitions(len).compute()])
         return data.map_partitions(_partition_rows, rows, starts, meta=data.head(0, compute=False))
-    if type(data).__module__.startswith("pyarrow"):
+    if is_pyarrow(data):
         return data.take(rows)
     data = as_frame(data)
     if sparse.issparse(data):

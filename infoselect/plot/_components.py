@@ -44,9 +44,7 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
     """
     info = None if info is None else channel_info(report, info)
     rate = report.sampling_rate if info is None else info["sfreq"]
-    mixing = np.linalg.pinv(report.unmixing) if report.mixing is None else report.mixing
-    if report.channel_scales is not None:
-        mixing = mixing / report.channel_scales[:, None]
+    mixing = report._patterns()
     rows, pages = report.components().to_dicts(), []
     for start in range(0, len(rows), CARDS_PER_PAGE):
         shown = rows[start : start + CARDS_PER_PAGE]

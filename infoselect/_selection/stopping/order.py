@@ -41,12 +41,20 @@ class Order:
         """
         n_steps = len(found.path.steps)
         columns = self.columns[n_steps : self.n_clear]
-        evidence = np.maximum(found.marginal[columns, 0], found.residual[columns, 0] - np.log(3))
-        bar = np.log(max(1, found.statistics.is_candidate.sum()) / 0.05)
-        borderline = np.flatnonzero(evidence < bar)
+        borderline = np.flatnonzero(_evidence(found, 0)[columns] < _bar(found, 0.05))
         if 0 < len(borderline) <= np.clip(len(columns) / 3, 1, 8 * FALSE_COLUMNS):
             return n_steps + int(borderline[0])
         return self.n_clear
+
+
+def _evidence(found: Associations, subset: int) -> np.ndarray:
+    """-log p of each column's link with the target or, at a third of the level, the residual."""
+    return np.maximum(found.marginal[:, subset], found.residual[:, subset] - np.log(3))
+
+
+def _bar(found: Associations, n_false: float) -> float:
+    """The evidence that noise gives this many of the candidates, on average."""
+    return np.log(max(1, found.statistics.is_candidate.sum()) / n_false)
 
 
 def order_columns(
@@ -62,9 +70,9 @@ def order_columns(
     rows = np.arange(len(target), dtype=np.uint32) if fold is None else fold.train
     own, new = found.marginal[:, subset], found.residual[:, subset]
     is_open = (sample.place >= 0) & ~np.isin(np.arange(len(own)), head)
-    bar = np.log(max(1, found.statistics.is_candidate.sum()) / FALSE_COLUMNS)
+    bar = _bar(found, FALSE_COLUMNS)
     tier = np.where(found.is_associated(subset), LIKELY, DOUBTFUL)
-    evidence = np.maximum(own, new - np.log(3))
+    evidence = _evidence(found, subset)
     tier[evidence > bar - np.log(FALSE_LIKELY / FALSE_COLUMNS)] = LIKELY
     tier[evidence > bar] = CLEAR
     tier[found.path.columns] = CLEAR

@@ -1,6 +1,6 @@
 """The default estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, groupby
 
@@ -101,10 +101,7 @@ class Adaptive(Estimator):
     def _quick_total(self, sample: Sample, run: Run) -> float:
         """The total correlation of numbers that are already unmixed, in one order of the chain."""
         columns = canonical(_rank(sample, run))
-        if len(columns) < 2:
-            return 0.0
-        whole, links = Others.of(columns), range(len(columns) - 1, 0, -1)
-        return sum(run.threads.map(lambda j: quick_information(columns[j], whole.first(j)), links))
+        return _in_order(columns, run, quick_information) if len(columns) > 1 else 0.0
 
     def _mutual_information(self, x: Sample, y: Sample, given: Sample, run: Run) -> float:
         ranked = _rank(x + y + given, run)
@@ -179,11 +176,13 @@ def _chain(columns: list[Ranked], run: Run) -> float:
     return _best_order(columns, run)
 
 
-def _in_order(columns: list[Ranked], run: Run) -> float:
+def _in_order(
+    columns: list[Ranked], run: Run, term: Callable[[Ranked, Others], float] = column_information
+) -> float:
     whole = Others.of(columns)
     # The last terms take longest, so they start first.
     links = range(len(columns) - 1, 0, -1)
-    return sum(run.threads.map(lambda j: column_information(columns[j], whole.first(j)), links))
+    return sum(run.threads.map(lambda j: term(columns[j], whole.first(j)), links))
 
 
 def _best_order(columns: list[Ranked], run: Run) -> float:
