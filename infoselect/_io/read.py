@@ -139,8 +139,8 @@ def _read(source: Any, options: Options) -> Found:
         if source.is_file() or source.is_dir():
             if (table := typed.read_typed(source)) is not None:
                 return _finished(table, options)
-            if not typed.head_of(source).lstrip().startswith(b"{"):
-                foreign.refuse(typed.head_of(source))
+            if not (head := typed.head_of(source)).lstrip().startswith(b"{"):
+                foreign.refuse(head)
                 if found := regular.read_regular(source, options):
                     return found
     data, sheet = archives.unpacked(content.read_bytes(source), options.sheet)

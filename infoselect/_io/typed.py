@@ -112,15 +112,16 @@ def _read_parts(folder: Path) -> pl.DataFrame:
 
 def _pandas_types(source: Source) -> dict[str, str]:
     """The columns that were categories or periods, which polars may read as plain numbers."""
-    notes, types = "{}", {}
+    notes, types, footer = "{}", {}, None
     if is_parquet(source):
         with _opened(source) as file:
-            notes = pl.read_parquet_metadata(file).get("pandas", notes)
+            footer = pl.read_parquet_metadata(file)
+        notes = footer.get("pandas", notes)
     with contextlib.suppress(ImportError), _opened(source) as file:
         import pyarrow as pa
 
-        if is_parquet(source):
-            stored = base64.b64decode(pl.read_parquet_metadata(file).get("ARROW:schema", ""))
+        if footer is not None:
+            stored = base64.b64decode(footer.get("ARROW:schema", ""))
             schema = pa.ipc.read_schema(pa.py_buffer(stored)) if stored else pa.schema([])
         else:
             schema = pa.ipc.open_file(file).schema

@@ -41,9 +41,9 @@ class PartialScreen:
         codes = store.ask(Block.sample_codes, self._columns)
         self._has_few = statistics.n_values[self._columns] <= FEW_VALUES
         self._few_codes, codes = codes[self._has_few], codes[:, : self._n]
-        self._lines = _unit(code_scores().take(codes))
-        self._bends = np.abs(code_scores().take(codes))
-        _unit(self._bends)
+        scores = code_scores().take(codes)
+        self._bends = _unit(np.abs(scores))
+        self._lines = _unit(scores)
         self._bends -= _dots(self._bends, self._lines)[:, None] * self._lines
         _unit(self._bends)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -95,7 +96,8 @@ class DefaultModel:
         fitted = iter(self._threads.map(lambda job: self._trees(*job), jobs))
         trees = [np.concatenate([next(fitted) for _ in each]) for _ in sizes]
 
-        def ridges(counts: Sequence[int]) -> list[np.ndarray]:
+        @cache
+        def ridges(*counts: int) -> list[np.ndarray]:
             by_fold = self._threads.map(
                 lambda own: ridge_guesses(self._sample, own[2], own[1], counts, own[0]), each
             )
@@ -104,11 +106,11 @@ class DefaultModel:
         if self._is_linear is None:
             linear, other = (
                 max(self._point(0, self._mix([guess])).score for guess in own)
-                for own in (ridges(sizes), trees)
+                for own in (ridges(*sizes), trees)
             )
             self._is_linear = linear > RIDGE_LEAD * other
         counts = sizes if self._is_linear else [min(size, self._n_first) for size in sizes]
-        triples = zip(sizes, ridges(counts), trees, strict=True)
+        triples = zip(sizes, ridges(*counts), trees, strict=True)
         self.guesses |= {size: self._mix([*own, *self._known]) for size, *own in triples}
         return [self._point(size, self.guesses[size]) for size in sizes]
 

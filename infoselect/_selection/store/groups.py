@@ -27,10 +27,10 @@ def _as_table(values: np.ndarray, is_categorical: Any = False) -> Table:
 
 def group_block(members: Table, univariate: Univariate) -> Block:
     """Members with few combinations of values, such as dummies, are one categorical column."""
+    if members.n_columns == 1:
+        return Block(members, univariate)
     values = members.values()
     levels = [np.unique(own, return_inverse=True)[1] for own in values]
-    if len(values) == 1:
-        return Block(members, univariate)
     most = min(members.n_rows / 10, max(2 * len(values), MOST_TERMS))
     if max(own.max() for own in levels) < most and (joint := joint_labels(levels)).max() < most:
         return Block(_as_table(joint[None], True), univariate)
