@@ -8,7 +8,6 @@ import numpy as np
 import sklearn
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.pipeline import Pipeline
@@ -78,6 +77,9 @@ def _named_model(name: str, target: Target) -> Any:
     is_classes = target.outcomes[0].is_categorical
     if name == "linear":
         return LogisticRegression(max_iter=1000) if is_classes else RidgeCV(np.logspace(-2, 4, 7))
+    # Here, so that selectors without this model do not wait for the import.
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
     kind = HistGradientBoostingClassifier if is_classes else HistGradientBoostingRegressor
     leaf = int(np.clip(target.n_rows // 20, 2, 20))
     return kind(max_iter=60, min_samples_leaf=leaf, early_stopping=False, random_state=0)
