@@ -3,6 +3,9 @@
 scikit-learn's histogram boosting grows a tree per class, and spends most of a small fit in Python.
 A cross-validation curve needs dozens of fits, so this one runs in a single kernel. As in `cells`,
 a histogram's word holds a count and the sums of two residuals.
+
+`_random` and `_divide` repeat kernels of `cells`, as Numba's cache would not notice an edit to a
+callee in another file.
 """
 
 from dataclasses import dataclass
@@ -11,6 +14,7 @@ import numpy as np
 
 from infoselect._engine.cells import FIELD, HELD_START, HELD_STOP, JUDGES, LEVELS, START, STOP
 from infoselect._engine.jit import kernel
+from infoselect._engine.ranks import MISSING
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def _fill_bins(codes: np.ndarray, n_bins: int, bins: np.ndarray) -> None:
     for j in range(len(codes)):
         number[:] = 0
         for code in codes[j]:
-            number[(np.int64(code) + 15 * (code == 65_535)) >> 4] = 1
+            number[(np.int64(code) + 15 * (code == MISSING)) >> 4] = 1
         few, count, last = number.sum() <= n_bins, -1, -1
         for at in range(len(number)):
             if number[at]:
@@ -60,7 +64,7 @@ def _fill_bins(codes: np.ndarray, n_bins: int, bins: np.ndarray) -> None:
                 count, last = count + (wanted != last), wanted
                 number[at] = count
         for i, code in enumerate(codes[j]):
-            bins[j, i] = number[(np.int64(code) + 15 * (code == 65_535)) >> 4]
+            bins[j, i] = number[(np.int64(code) + 15 * (code == MISSING)) >> 4]
 
 
 @kernel
