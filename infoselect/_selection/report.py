@@ -131,8 +131,8 @@ def summary(chosen: Record, every: Record | None, all_columns: bool) -> pl.DataF
             pl.Series("reason", [every["reason"][j] for j in rows], pl.String),
         )
     if members:
-        listed = [members.get(j, [j]) for j in rows.tolist()]
-        steps = steps.with_columns(pl.Series("members", listed, pl.List(pl.Int64)))
+        positions = [members.get(j, [j]) for j in rows.tolist()]
+        steps = steps.with_columns(pl.Series("members", positions, pl.List(pl.Int64)))
     if every["is_leak"][rows].any():
         marks = [LEAK if is_leak else None for is_leak in every["is_leak"][rows]]
         steps = steps.with_columns(pl.Series("warning", marks, pl.String))

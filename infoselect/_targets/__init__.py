@@ -2,16 +2,14 @@
 
 from infoselect._targets.adjustment import Adjustment, normal_scores
 from infoselect._targets.classes import PRIOR_ROWS
-from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, enriched_sample
+from infoselect._targets.likelihood import Likelihood, enriched_sample
 from infoselect._targets.reading import as_target, target_table
 from infoselect._targets.target import Target
 
 __all__ = [
-    "EVERY_ROW",
     "PRIOR_ROWS",
     "Adjustment",
     "Likelihood",
-    "Rows",
     "Target",
     "as_target",
     "enriched_sample",

@@ -24,7 +24,7 @@ def matrix(
     Parameters
     ----------
     X : table, or symmetric array of shape (columns, columns)
-        Columns of any kind, with or with none missing; or a result of `mutual_info_matrix`.
+        Columns of any kind, with or without missing values; or a result of `mutual_info_matrix`.
     names : list of str, optional
         The default is the table's own names, or the positions.
     ax : matplotlib Axes, optional

@@ -49,7 +49,7 @@ MOST_ADJUSTED = 24
 def step_p_value(before: Fit, after: Fit, plan: Plan, n_candidates: float) -> float:
     new = after.columns[len(before.columns) :]
     pairs = list(zip(plan.parts, before.parts, after.parts, strict=True))
-    gains = [row_gains(part, old.loss, fit.loss, LEAST_GAIN) for part, old, fit in pairs]
+    gains = [_row_gains(part, old.loss, fit.loss) for part, old, fit in pairs]
     n_tests = len(gains) + (len(gains) > 1)
     p_values = [
         _part_p_value(part, old, new, gain, n_tests * n_candidates, before.columns)
@@ -63,10 +63,10 @@ def step_p_value(before: Fit, after: Fit, plan: Plan, n_candidates: float) -> fl
     return min(1.0, *p_values)
 
 
-def row_gains(part: Part, before: np.ndarray, after: np.ndarray, least: float) -> np.ndarray:
-    """Each row's weighted fall in loss, less `least` nats for each row that tells something."""
+def _row_gains(part: Part, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Each row's weighted fall in loss, less `LEAST_GAIN` for each row that tells something."""
     law = part.likelihood
-    return law.weigh(before - after - np.float32(least * law.richness))
+    return law.weigh(before - after - np.float32(LEAST_GAIN * law.richness))
 
 
 def gain_p_value(gains: Sequence[np.ndarray], plan: Plan, is_pair: bool) -> float:

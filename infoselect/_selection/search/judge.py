@@ -151,11 +151,9 @@ def _terms(columns: Sequence[Column]) -> list[Column]:
     """A label that comes with its many values is fitted by those alone."""
     terms = []
     for column in columns:
-        terms += [
-            *[column]
-            * (not column.is_categorical or not any(own.is_categorical for own in column.more)),
-            *column.more,
-        ]
+        if not (column.is_categorical and any(own.is_categorical for own in column.more)):
+            terms.append(column)
+        terms += column.more
     return terms
 
 

@@ -55,16 +55,12 @@ class Block:
 
     def __init__(self, table: Table, univariate: Univariate) -> None:
         plan, values = univariate.plan, table.values()
-        self.n_missing, self.is_categorical = (
-            np.isnan(values).sum(axis=1),
-            table.is_categorical.copy(),
-        )
-        for j in np.flatnonzero(
-            self.is_categorical
-        ):  # Equally common values follow the shuffled rows.
-            values[j] = label_codes(values[j, plan.shuffle.rows].astype(np.int64))[
-                plan.shuffle.place
-            ]
+        self.n_missing = np.isnan(values).sum(axis=1)
+        self.is_categorical = table.is_categorical.copy()
+        for j in np.flatnonzero(self.is_categorical):
+            # Equally common values follow the shuffled rows.
+            shuffled = values[j, plan.shuffle.rows].astype(np.int64)
+            values[j] = label_codes(shuffled)[plan.shuffle.place]
         plan.adjust(values, self.is_categorical)
         orders = ranks.sort_columns(values, plan.shuffle)
         nats, evidence = univariate.weigh(Sorted.of(orders, self.is_categorical), FOLDS)
