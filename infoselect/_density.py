@@ -8,14 +8,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, as_seed
 from infoselect._engine.ranks import plain_order
+from infoselect._stats import GRID_FOLDS, GridDensity, best_count, check_partitions, cross_validate
 from infoselect._threads import Threads
-from infoselect.estimators._base import (
-    FOLDS,
-    GridDensity,
-    best_count,
-    check_partitions,
-    cross_validate,
-)
 
 
 class PSSDensity(DensityMixin, BaseEstimator):
@@ -71,7 +65,7 @@ class PSSDensity(DensityMixin, BaseEstimator):
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit to X of shape (rows, columns). One column is given as `x.reshape(-1, 1)`."""
         check_partitions(self.n_partitions)
-        least_rows = 2 * FOLDS if self.n_partitions == "cv" else 2
+        least_rows = 2 * GRID_FOLDS if self.n_partitions == "cv" else 2
         values = validate_data(self, X, dtype=np.float64, ensure_min_samples=least_rows).T.copy()
         if (is_constant := np.ptp(values, axis=1) == 0).any():
             raise ValueError(

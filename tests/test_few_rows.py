@@ -7,9 +7,9 @@ from scipy import special, stats
 
 from infoselect import confidence_interval, entropy, mutual_info_matrix, total_correlation
 from infoselect import mutual_information as mi
+from infoselect._stats import Ranked
 from infoselect.estimators._adaptive.unseen import chao_wang_jost
 from infoselect.estimators._adaptive.unsplit import gaussian_bound, neighbour_terms
-from infoselect.estimators._base import Ranked
 
 from seeds import generators
 

@@ -10,8 +10,8 @@ from sklearn.tree import DecisionTreeRegressor
 from infoselect._engine import boosting
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.curve.model import ridge_predictions
-from infoselect._selection.least_squares import PENALTIES, LeastSquares, standardize
 from infoselect._selection.splits import Split
+from infoselect._stats import PENALTIES, LeastSquares, centre_and_normalize
 
 from seeds import generator
 
@@ -58,8 +58,8 @@ def test_each_size_and_penalty_is_a_ridge_of_its_own(rng):
 @given(st.integers(0, 999), st.lists(st.integers(0, 5), max_size=12))
 def test_any_adds_and_drops_give_the_ridge_of_the_active_terms(seed, moves):
     rng = generator(seed)
-    terms = standardize(rng.normal(size=(8, 8)) @ rng.normal(size=(8, 60)))
-    response = standardize(rng.normal(size=(2, 60)) + terms[:2])
+    terms = centre_and_normalize(rng.normal(size=(8, 8)) @ rng.normal(size=(8, 60)))
+    response = centre_and_normalize(rng.normal(size=(2, 60)) + terms[:2])
     regression = LeastSquares(terms[:6], response, [terms[6:]], penalty=0.05)
     active = set()
     for term in moves:

@@ -13,12 +13,14 @@ import infoselect
 
 PACKAGE = Path(infoselect.__file__).parent
 LAYERS = [
-    {"_words"},
+    {"_words", "_migrations"},
     {"_checks"},
     {"_columns", "_threads"},
     {"_engine"},
-    {"_rows", "_targets"},
+    {"_stats"},
+    {"_rows", "_targets", "_estimator"},
     {"estimators"},
+    {"_methods"},
     {"_measures", "_density"},
     {"_selection", "_ica"},
     {"_io", "plot"},
@@ -74,8 +76,7 @@ def test_another_package_is_entered_through_its_init(path):
         folder = PACKAGE
         for part in name.split(".")[1:]:
             if folder.is_dir() and folder not in path.parents:
-                # The public package of estimators keeps its shared insides out of `__all__`.
-                assert part in [*offered(folder), "_adaptive", "_base", "_methods"], name
+                assert part in offered(folder), name
             folder = folder / part
 
 

@@ -21,7 +21,7 @@ from infoselect._selection.output import keep_columns
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import Univariate
 from infoselect._selection.store.groups import GroupBlock, _prediction
-from infoselect._targets import normal_scores
+from infoselect._stats import normal_scores
 from infoselect._threads import Threads
 
 COLUMN_ARGUMENTS = ["given", "include", "time_column", "categorical_features", "feature_groups"]

@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
+from infoselect._estimator import Estimator
 from infoselect._ica import checks
 from infoselect._ica.export import mne_attributes
 from infoselect._ica.fitting import Request, fit
 from infoselect._ica.preparing import Cleaned
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
-from infoselect.estimators._base import Estimator, Run
+from infoselect._stats import Run
 
 
 def n_stages(request: Request) -> int:

@@ -12,9 +12,9 @@ from infoselect._ica.audit import audit, n_stages
 from infoselect._ica.fitting import Request
 from infoselect._ica.recording import as_channels, as_recording, from_mne, is_mne
 from infoselect._ica.report import ICAReport
+from infoselect._methods import Method, as_estimator, running
 from infoselect._threads import progress_bar
 from infoselect._words import setting
-from infoselect.estimators._methods import Method, as_estimator, running
 
 
 def audit_ica(

@@ -75,7 +75,7 @@ def as_mne_ica(report: Any, info: Any) -> Any:
         ica.pre_whitener_ = shear / scales
         ica.pca_mean_ = shear @ scaled_mean
         # MNE reads `pre_whitener_` as a matrix only if there is a noise covariance. Its values
-        # matter only to a new fit, in which they standardise each type of sensor.
+        # matter only to a new fit, in which they standardize each type of sensor.
         ica.noise_cov = mne.Covariance(scales**2, ica.ch_names, bads=[], projs=[], nfree=1)
         _check_pre_whitener(ica, scales)
     _check_unmixing_matrix(ica)

@@ -15,9 +15,9 @@ import numpy as np
 
 from infoselect._checks import is_integer, warn
 from infoselect._columns import Table, as_frame, as_table, is_frame
+from infoselect._estimator import Variables
 from infoselect._ica.sensors import kind_by_name
 from infoselect._words import either
-from infoselect.estimators._base import Sample
 
 # The fewest rows of any recording. One with more channels than rows needs this many per component.
 LEAST_ROWS = 10
@@ -282,7 +282,7 @@ def as_channels(table: Table) -> np.ndarray:
             f"ICA needs numbers, but {table.describe(j)} holds text or categories. Drop"
             f" it{either('', ' with --drop')}."
         )
-    sample = Sample.of(table)
+    sample = Variables.of(table)
     sample.refuse_missing("ICA", "Drop those rows, or interpolate them.")
     return sample.values
 

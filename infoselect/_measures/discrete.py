@@ -14,8 +14,7 @@ import numpy as np
 
 from infoselect._columns import label_codes
 from infoselect._engine.ranks import MISSING
-from infoselect.estimators._adaptive import ROWS_PER_PARAMETER, regressors
-from infoselect.estimators._base import Ranked
+from infoselect._stats import ROWS_PER_PARAMETER, Ranked, regressors
 
 # A number with at most this many values is taken as classes. One with more is cut into that many.
 FEW_LEVELS = 12

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg
 
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import MISSING
 from infoselect._measures.discrete import has_discrete_part, is_taken_as_classes
-from infoselect.estimators._base import Ranked, split_by
+from infoselect._stats import (
+    Ranked,
+    hinge_basis,
+    orthonormal,
+    quantile_knots,
+    radial_basis,
+    split_by,
+)
 
 # The finest cosine on a single column, in half periods, and the number of functions that a side's
 # columns share between them. The time of a resample grows with the square of either.
@@ -207,8 +213,7 @@ def _smooth_functions(
 
     def spline(column: Ranked, n_splines: int) -> list[np.ndarray]:
         n_knots = int(np.clip(min(2 * n_rows ** (1 / 3), n_rows / (8 * n_splines)), 1, 40))
-        knots = np.unique(np.quantile(column.scores, np.arange(n_knots) / n_knots))
-        return [np.maximum(column.scores - knot, 0) for knot in knots]
+        return list(hinge_basis(column.scores, quantile_knots(column.scores, n_knots)))
 
     functions = [np.ones(n_rows)]
     coordinates = []
@@ -228,18 +233,14 @@ def _smooth_functions(
         points = np.column_stack(coordinates)
         if len(coordinates) * (len(coordinates) - 1) / 2 <= n_rows / 20:
             functions += [a * b for a, b in combinations(coordinates, 2)]
-        for centre in points[rng.permutation(n_rows)[: min(MOST_BUMPS, n_rows // 15)]]:
-            functions.append(np.exp(-np.square(points - centre).sum(axis=1) / len(given)))
+        centres = points[rng.permutation(n_rows)[: min(MOST_BUMPS, n_rows // 15)]]
+        functions += list(radial_basis(points, centres, 1 / len(given)).T)
     return np.column_stack(functions)
 
 
 def _orthonormal(values: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis of the columns of `values`."""
-    if not values.shape[1]:
-        return values
-    eigenvalues, axes = linalg.eigh(values.T @ values)
-    kept = eigenvalues > max(1e-11 * eigenvalues[-1], 1e-14)
-    return values @ (axes[:, kept] / np.sqrt(eigenvalues[kept]))
+    """Return an orthonormal basis of the columns of `values`, which are in double precision."""
+    return orthonormal(values.T, 1e-11, 1e-14).T
 
 
 def _small_cells(strata: np.ndarray, axes: np.ndarray) -> np.ndarray:

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import special
 
 from infoselect._checks import Seed, check_count
+from infoselect._estimator import Variables
 from infoselect._measures.discrete import prepare_side
 from infoselect._measures.features import Conditioning, Features
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
+from infoselect._methods import Method, as_estimator, running
 from infoselect._rows import independent_units
-from infoselect.estimators._adaptive import curved_indexes, information
-from infoselect.estimators._base import Ranked, Run, Sample, canonical, rank_columns, split_by
-from infoselect.estimators._methods import Method, as_estimator, running
+from infoselect._stats import Ranked, Run, canonical, curved_indexes, rank_columns, split_by
+from infoselect.estimators import Adaptive
 
 RESAMPLES_PER_TASK = 50
 # The correlation of the two coarsest functions starts this many standard deviations ahead of the
@@ -107,9 +108,9 @@ def independence_test(
 
 
 def _p_value(
-    x: Sample,
-    y: Sample,
-    given: Sample,
+    x: Variables,
+    y: Variables,
+    given: Variables,
     find_units: Callable[[list[np.ndarray]], np.ndarray | None],
     time_ordered: bool,
     n_resamples: int,
@@ -188,7 +189,8 @@ def _estimate_p_value(sides: list[list[Ranked]], conditions: list[Ranked], run: 
 
     It is next to 1 unless the estimate is large, so it takes none of the level in practice.
     """
-    nats = information(sides[0], sides[1], conditions, run)
+    x, y, given = (Variables.of_ranked(block, len(sides[0][0])) for block in (*sides, conditions))
+    nats = Adaptive()._mutual_information(x, y, given, run)
     rows_per_column = len(sides[0][0]) / min(map(len, sides))
     z_score = (nats - MOST_BIAS) * np.sqrt(rows_per_column) / MOST_NOISE
     return min(1.0, 2 * float(special.ndtr(-z_score)))

@@ -8,8 +8,8 @@ import numpy as np
 from infoselect._checks import Seed, check_flag
 from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
+from infoselect._methods import Method, as_estimator, running
 from infoselect._threads import progress_bar
-from infoselect.estimators._methods import Method, as_estimator, running
 
 
 def entropy(

@@ -15,8 +15,9 @@ from infoselect._columns import (
     suspect_values,
     warn_of_suspects,
 )
+from infoselect._estimator import Variables
 from infoselect._rows import distinct_rows
-from infoselect.estimators._base import LEAST_ROWS, Sample, smallest_variance, standardise
+from infoselect._stats import LEAST_ROWS, smallest_variance, standardize
 
 # A direction with less than this share of a column's variance holds only rounding error.
 COLLINEAR_VARIANCE = 1e-13
@@ -32,12 +33,14 @@ def nats_per_unit(base: float | None) -> float:
     return float(np.log(base))
 
 
-def as_samples(discrete: Any, **data: Any) -> list[Sample]:
+def as_samples(discrete: Any, **data: Any) -> list[Variables]:
     """Return one sample for each table, without the copied rows."""
     return distinct_samples(discrete, data)[0]
 
 
-def distinct_samples(discrete: Any, data: dict[str, Any]) -> tuple[list[Sample], int, np.ndarray]:
+def distinct_samples(
+    discrete: Any, data: dict[str, Any]
+) -> tuple[list[Variables], int, np.ndarray]:
     """Return the samples, the number of rows given, and the rows that are kept as no copies.
 
     Positions in `discrete` run on through the tables in turn.
@@ -48,7 +51,7 @@ def distinct_samples(discrete: Any, data: dict[str, Any]) -> tuple[list[Sample],
     counted = all(table.is_categorical.all() for table in tables)
     check_rows(tables, 2 if counted else LEAST_ROWS, "an estimate")
     rows = distinct_rows(tables)
-    samples = [Sample.of(table.take(rows)) for table in tables]
+    samples = [Variables.of(table.take(rows)) for table in tables]
     for table, sample in zip(tables, samples, strict=True):
         warn_of_suspects(suspect_values(table, sample.values), table.describe)
     return samples, tables[0].n_rows, rows
@@ -81,7 +84,7 @@ def _as_numbers(table: Table) -> Table:
     return replace(table, is_categorical=np.zeros(table.n_columns, bool))
 
 
-def has_density(numbers: Sample) -> bool:
+def has_density(numbers: Variables) -> bool:
     """Return whether the numbers fill their space. If they do not, a warning says why."""
     numbers.refuse_missing("differential entropy")
     d, n = numbers.values.shape
@@ -93,7 +96,7 @@ def has_density(numbers: Sample) -> bool:
     reason = None
     if (flat := np.ptp(numbers.values, axis=1) == 0).any():
         reason = f"{numbers.names[int(flat.argmax())]} is constant"
-    elif d > 1 and smallest_variance(standardise(numbers.values)[0]) < COLLINEAR_VARIANCE:
+    elif d > 1 and smallest_variance(standardize(numbers.values)[0]) < COLLINEAR_VARIANCE:
         weights = np.abs(np.linalg.eigh(np.corrcoef(numbers.values))[1][:, 0])
         involved = [numbers.names[j] for j in np.flatnonzero(weights > 1e-3).tolist()]
         reason = f"some columns are exactly collinear ({', '.join(involved[:6])})"

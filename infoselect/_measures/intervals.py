@@ -23,11 +23,11 @@ from infoselect._checks import as_seed
 from infoselect._columns import as_table, check_rows
 from infoselect._measures.information import entropy, mutual_information, total_correlation
 from infoselect._measures.inputs import nats_per_unit
+from infoselect._methods import as_estimator
 from infoselect._rows import distinct_rows, independent_units
+from infoselect._stats import LEAST_ROWS, random_folds
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import LEAST_ROWS
-from infoselect.estimators._methods import as_estimator
 
 # The numbers of random splits into halves and into quarters. Each costs about one more estimate.
 # More halvings narrow the interval only by adding degrees of freedom to Student's t.
@@ -160,7 +160,7 @@ def confidence_interval(
         """Return the estimate on one part of one random split of the units, or NaN if too small."""
         n_parts, repeat, part = job
         rng = np.random.default_rng([seed, n_parts, repeat])
-        part_rows = np.flatnonzero(rng.permutation(int(unit.max()) + 1)[unit] % n_parts == part)
+        part_rows = np.flatnonzero(random_folds(int(unit.max()) + 1, n_parts, rng)[unit] == part)
         if len(part_rows) < LEAST_ROWS:
             return np.nan
         overrides = {"n_jobs": 1, "random_state": int(rng.integers(2**31)) + part}

@@ -9,11 +9,12 @@ from scipy import special
 
 from infoselect._checks import Seed, check_choice, check_flag, warn
 from infoselect._columns import as_table, label_codes
+from infoselect._estimator import Estimator, Variables, pair_matrix
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
+from infoselect._methods import Method, as_estimator, running
+from infoselect._stats import LEAST_ROWS, Run
 from infoselect._words import counted, either, listed
-from infoselect.estimators._base import LEAST_ROWS, Estimator, Run, Sample, pair_matrix
-from infoselect.estimators._methods import Method, as_estimator, running
 
 # A pair gets a warning if the pattern of its missing rows holds this share of its information, and
 # at least this many nats. Lower limits would warn of gaps that change no conclusion.
@@ -99,14 +100,14 @@ def _check_frame_names(names: list[str]) -> None:
         )
 
 
-def _normalized(nats: np.ndarray, sample: Sample) -> np.ndarray:
+def _normalized(nats: np.ndarray, sample: Variables) -> np.ndarray:
     entropies = np.array([recorded_entropy(column[None]) for column in sample.values])
     np.fill_diagonal(nats, entropies)
     return normalized(nats, np.minimum.outer(entropies, entropies))
 
 
 def _on_complete_rows(
-    sample: Sample, is_missing: np.ndarray, normalize: bool, estimator: Estimator, run: Run
+    sample: Variables, is_missing: np.ndarray, normalize: bool, estimator: Estimator, run: Run
 ) -> np.ndarray:
     """Return the matrix with each pair measured on the rows that have both of its values."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from infoselect._checks import check_flag
 from infoselect._columns import as_table, label_codes
+from infoselect._stats import consecutive_blocks
 
 # Fewer independent units than this cannot be both held out and tested.
 LEAST_UNITS = 4
@@ -86,4 +87,4 @@ def time_blocks(time_rank: np.ndarray, series: list[np.ndarray]) -> np.ndarray:
         correlation_time(mean, NEGLIGIBLE_CORRELATION) for mean in means
     )
     n_blocks = min(n_times, int(np.clip(n_times // block_length, LEAST_BLOCKS, MOST_BLOCKS)))
-    return time_rank * n_blocks // n_times
+    return consecutive_blocks(n_times, n_blocks)[time_rank]

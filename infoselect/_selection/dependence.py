@@ -11,6 +11,7 @@ from infoselect._engine.ranks import code_scores
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
 from infoselect._selection.study import Study
+from infoselect._stats import whitening_matrix
 from infoselect._words import counted, either, named, setting
 
 # Rows look serial when neighbours differ by this share less than random rows do, both in the
@@ -82,10 +83,9 @@ def _near_copies(store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -
     if len(columns) < 6:
         return 0.0
     scores = code_scores().take(store.ask(Block.sample_codes, columns)[:, :8192])
-    variances, axes = np.linalg.eigh(np.cov(scores))
-    if np.count_nonzero(kept := variances > 0.1) < 6:
+    if len(whitener := whitening_matrix(np.cov(scores), floor=0.1)) < 6:
         return 0.0
-    whitened = (axes[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32) @ scores
+    whitened = whitener.astype(np.float32) @ scores
     squared_norms = np.square(whitened).sum(axis=0)
     squared_distances = (
         squared_norms[:256, None] + squared_norms - 2 * whitened[:, :256].T @ whitened

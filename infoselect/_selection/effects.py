@@ -12,12 +12,11 @@ from scipy import optimize, special, stats
 
 from infoselect._engine import ranks
 from infoselect._selection.column import Column
-from infoselect._selection.inference import unit_sums
-from infoselect._selection.least_squares import orthonormal, standardize
 from infoselect._selection.output import column_values
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import cluster
 from infoselect._selection.study import Data
+from infoselect._stats import centre_and_normalize, hinge_basis, orthonormal, unit_sums
 
 # A column is cut into at most this many bins, of about this many rows or more.
 MOST_BINS = 10
@@ -164,7 +163,7 @@ def _regress(
     adjusted_for = data.roles.columns_of(chosen)[:n_adjusted]
     knots = KNOTS if len(rows) >= ROWS_FOR_KNOTS * len(adjusted_for) else ()
     shapes = {
-        position: standardize(adjusted(_terms(*read(position), knots)).astype(np.float32))
+        position: centre_and_normalize(adjusted(_terms(*read(position), knots)).astype(np.float32))
         for position in adjusted_for
     }
     target = adjusted(outputs)
@@ -289,7 +288,7 @@ def _terms(values: np.ndarray, is_categorical: bool, knots: Sequence[float]) -> 
         return column.shapes()
     line = np.where(is_missing, 0, values - np.nanmedian(values))
     line = line / (np.abs(line).max() or 1)
-    hinges = [np.maximum(column.scores() - knot, 0) for knot in knots]
+    hinges = hinge_basis(column.scores(), np.array(knots, np.float32))
     return np.vstack([column.shapes(), line, *hinges])
 
 

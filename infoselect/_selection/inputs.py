@@ -12,8 +12,8 @@ from infoselect._rows import original_rows
 from infoselect._selection.plan import SAMPLE_ROWS
 from infoselect._selection.store import cluster
 from infoselect._selection.weights import KINDS, as_counts, as_importances, expanded_rows
+from infoselect._stats import LEAST_ROWS
 from infoselect._targets import CensoredTimes, Target, as_target, rows_with_target, target_table
-from infoselect.estimators._base import LEAST_ROWS
 
 # `content_ranks` sorts by the first SORTED_VALUES / rows columns. More columns would break more
 # ties, and take longer.

@@ -8,7 +8,8 @@ import numpy as np
 from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
-from infoselect._targets import Adjustment, Likelihood, Target, enriched_sample, normal_scores
+from infoselect._stats import normal_scores, random_folds, stratified_folds
+from infoselect._targets import Adjustment, Likelihood, Target, enriched_sample
 from infoselect._threads import lazy
 
 FOLDS = 5
@@ -117,14 +118,11 @@ class Plan:
     def deal(self, n_folds: int) -> np.ndarray:
         """Return each row's fold. Units stay whole, and otherwise the folds are stratified."""
         if self.unit is not None:
-            return self.rng(4).permutation(self.n_units)[self.unit] % n_folds
+            return random_folds(self.n_units, n_folds, self.rng(4))[self.unit]
         level = self.target.level
         if not all(outcome.is_ordered for outcome in self.target.outcomes):
             level = label_codes(level)  # Whatever names the classes had.
-        level = level.astype(np.min_scalar_type(level.max()))  # Short integers sort by radix.
-        turn = np.empty(self.n_rows, np.int64)
-        turn[np.argsort(level, kind="stable")] = np.arange(self.n_rows)
-        return turn % n_folds
+        return stratified_folds(level, n_folds)
 
     @lazy
     def fold(self) -> np.ndarray:

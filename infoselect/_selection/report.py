@@ -10,11 +10,11 @@ import polars as pl
 
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.leaks import class_leaks
-from infoselect._selection.least_squares import standardize
 from infoselect._selection.modes import Selection
 from infoselect._selection.search import Path
 from infoselect._selection.study import Study
 from infoselect._selection.swaps import Swaps, measure_swaps
+from infoselect._stats import centre_and_normalize
 from infoselect._words import listed
 
 Record = dict[str, Any]
@@ -79,7 +79,7 @@ def _reasons(
         if chosen and lost not in chosen:
             if rival is None or rival not in chosen:
                 codes = study.candidates.sample_codes(np.array([lost, *chosen]))
-                scores = standardize(code_scores().take(codes))
+                scores = centre_and_normalize(code_scores().take(codes))
                 rival = chosen[int(np.abs(scores[1:] @ scores[0]).argmax())]
             reasons[lost] = f"displaced by {names[rival]}"
 

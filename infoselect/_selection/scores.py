@@ -17,15 +17,16 @@ from infoselect._columns import (
     warn_of_suspects,
 )
 from infoselect._engine.ranks import sort_columns
+from infoselect._estimator import Estimator, Variables
 from infoselect._measures import nats_per_unit
+from infoselect._methods import Method, as_estimator, running
 from infoselect._selection.inputs import Problem, as_problem
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import Sorted, SparseBlock, Univariate, cluster, in_blocks
+from infoselect._stats import Run
 from infoselect._targets import Adjustment, Target
 from infoselect._words import setting
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run, Sample
-from infoselect.estimators._methods import Method, as_estimator, running
 
 # A column's information about the target, and its values that may stand for "missing".
 SCORE = np.dtype([("nats", float), ("suspects", object)])
@@ -74,7 +75,7 @@ class JointInformation:
         self._whole_target = target
         values = [label_codes(o.level) if o.is_categorical else o.values for o in target.outcomes]
         is_categorical = np.array([outcome.is_categorical for outcome in target.outcomes])
-        self._target = Sample(np.array(values, float), is_categorical, ["y"] * len(values))
+        self._target = Variables(np.array(values, float), is_categorical, ["y"] * len(values))
 
     def __call__(self, chosen: Sequence[int], candidates: np.ndarray) -> np.ndarray:
         """Return the estimate in nats for each candidate, as (candidates,)."""
@@ -98,8 +99,8 @@ class JointInformation:
         """Return the estimate for the first one, two, three and so on of `columns`."""
         return np.array([self(columns[:i], np.array([j]))[0] for i, j in enumerate(columns)])
 
-    def _column(self, j: int) -> Sample:
-        return Sample.of(self._table.part(j, j + 1))
+    def _column(self, j: int) -> Variables:
+        return Variables.of(self._table.part(j, j + 1))
 
 
 def _adjustment(given: Any, problem: Problem, estimator: Estimator) -> Adjustment:

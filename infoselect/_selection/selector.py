@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, check_flag, warn
 from infoselect._columns import as_frame, is_dask, is_frame
+from infoselect._estimator import Estimator
+from infoselect._methods import Method, as_estimator, running
 from infoselect._selection import report
 from infoselect._selection.curve import NestedValidation, Scoring
 from infoselect._selection.dependence import warn_of_design
@@ -26,11 +28,10 @@ from infoselect._selection.settings import Settings
 from infoselect._selection.splits import has_fixed_rows
 from infoselect._selection.store import cluster
 from infoselect._selection.study import Data, Study
+from infoselect._stats import Run
 from infoselect._threads import progress_bar
 from infoselect._words import setting
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run
-from infoselect.estimators._methods import Method, as_estimator, running
 
 NOTHING = (
     "No features were selected: either the data is too noisy or the selection test too strict."

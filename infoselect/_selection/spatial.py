@@ -16,12 +16,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 from scipy.spatial import KDTree
 
 from infoselect._columns import Table
 from infoselect._rows import LEAST_UNITS
 from infoselect._selection.plan import SAMPLE_ROWS
+from infoselect._stats import f_test, radial_basis
 from infoselect._targets import Adjustment, Target
 
 # A surface of depth d has up to 2^d basis functions. The screening depths are tried on each pair of
@@ -135,8 +135,8 @@ class _Fit:
     def p_value(self, simpler: "_Fit") -> float:
         """Return the p-value of an F-test against a nested fit, times the number of outputs."""
         n_added = max(simpler.freedom - self.freedom, 1)
-        ratio = (simpler.squares / self.squares - 1).max() * self.freedom / n_added
-        return len(self.squares) * float(special.fdtrc(n_added, self.freedom, max(ratio, 0)))
+        ratio = (simpler.squares / self.squares - 1).max()
+        return len(self.squares) * f_test(ratio, n_added, self.freedom)
 
 
 def _with_surface(adjustment: Adjustment, columns: np.ndarray, depth: int) -> Adjustment:
@@ -150,9 +150,7 @@ def _with_surface(adjustment: Adjustment, columns: np.ndarray, depth: int) -> Ad
     sizes = np.bincount(block)
     centres = np.column_stack([np.bincount(block, axis) / sizes for axis in coordinates])
     widths = KDTree(centres).query(centres, [min(4, len(centres))])[0][:, 0] + 1e-9
-    terms = np.empty((len(centres), len(block)), np.float32)
-    for term, centre, width in zip(terms, centres, widths, strict=True):
-        term[:] = np.exp(-np.square((coordinates - centre[:, None]) / width).sum(axis=0) / 2)
+    terms = radial_basis(coordinates.T, centres, 0.5 / widths**2).T.astype(np.float32)
     return replace(adjustment, terms=np.vstack([adjustment.terms, terms]))
 
 

@@ -22,8 +22,8 @@ from infoselect._selection.store import (
     cluster,
     group_block,
 )
+from infoselect._stats import Run
 from infoselect._threads import lazy
-from infoselect.estimators._base import Run
 
 # The curve holds this many rank codes in memory, at 3 bytes each. In a larger table it ends before
 # the last column.

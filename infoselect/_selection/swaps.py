@@ -13,8 +13,8 @@ from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import MISSING
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import Column
-from infoselect._selection.least_squares import block_gains, orthonormal, standardize
 from infoselect._selection.search import Candidates, CrossFit, Response
+from infoselect._stats import block_gains, centre_and_normalize, orthonormal
 
 # Swaps are measured on this many rows.
 SWAP_ROWS = 2048
@@ -87,10 +87,10 @@ def measure_swaps(
     target = (target - np.average(target, 1, weight, keepdims=True)) * np.sqrt(weight)
     target /= np.linalg.norm(target) + np.float32(1e-30)
     n_fitted = min(MOST_FITTED, len(weight) // ROWS_PER_COLUMN)
-    fitted = [standardize(column.shapes(), weight) for column in columns[:n_fitted]]
+    fitted = [centre_and_normalize(column.shapes(), weight) for column in columns[:n_fitted]]
     wanted = np.unique(np.concatenate([positions for positions, _, _ in similar]))
     shapes = {
-        position: standardize(column.shapes(), weight)
+        position: centre_and_normalize(column.shapes(), weight)
         for position, column in zip(wanted, _sample_columns(candidates, wanted), strict=True)
     }
     nonadditive = _nonadditive_share(candidates, fit)
@@ -104,7 +104,7 @@ def measure_swaps(
         basis = all_fitted
         if index < n_fitted:
             basis = orthonormal(np.vstack([target[:0], *fitted[:index], *fitted[index + 1 :]]))
-        terms = standardize(columns[index].shapes(), weight)
+        terms = centre_and_normalize(columns[index].shapes(), weight)
         blocks = [terms, *(shapes[position] for position in positions)]
         gains = block_gains(basis, blocks, target)
         # Least squares cannot see interactions. In case they all need this column, a swap is also

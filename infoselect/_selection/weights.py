@@ -6,8 +6,8 @@ import numpy as np
 
 from infoselect._checks import warn
 from infoselect._columns import Table, as_frame, as_table
+from infoselect._stats import LEAST_ROWS
 from infoselect._words import either, named
-from infoselect.estimators._base import LEAST_ROWS
 
 KINDS = ("importance", "frequency")
 # Counts are expanded to at most this many rows, or to as many as the table has if it is longer.

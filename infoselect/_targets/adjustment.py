@@ -10,18 +10,13 @@ from itertools import combinations
 import numpy as np
 
 from infoselect._engine.counts import joint_labels
-from infoselect._engine.ranks import code_scores, plain_order, rank_codes
+from infoselect._stats import hinge_basis, normal_scores, quantile_knots, whitening_matrix
 from infoselect._targets.likelihood import Likelihood, Rows
 from infoselect._threads import lazy
 
 # A numeric column with up to this many values gets a fixed effect for each. Any other gets a linear
 # spline of up to this many pieces. More would follow sharper curves, and cost degrees of freedom.
 MOST_PIECES = 12
-
-
-def normal_scores(values: np.ndarray) -> np.ndarray:
-    """Return the normal scores of the ranks: equal for equal values, and 0 for a missing one."""
-    return code_scores().take(rank_codes(plain_order(values), int(np.isnan(values).sum())))
 
 
 @dataclass(frozen=True)
@@ -68,9 +63,8 @@ class Adjustment:
                 continue
             scores = normal_scores(column)
             centred = np.nan_to_num(column - np.nanmean(column))
-            knots = np.quantile(scores, np.arange(n_pieces) / n_pieces)
             terms += [
-                *np.maximum(scores - knots[:, None], 0),
+                *hinge_basis(scores, quantile_knots(scores, n_pieces)),
                 np.isnan(column),
                 centred / centred.std(),
             ]
@@ -106,9 +100,8 @@ class Adjustment:
     def _basis(self) -> np.ndarray:
         """An orthonormal basis of the terms, once the fixed effects are taken out of them."""
         terms = self._centred(self.terms)
-        sizes, axes = np.linalg.eigh(terms * self.weight @ terms.T)
-        kept = sizes > 1e-7 * self.weight.sum()
-        return (axes[:, kept] / np.sqrt(sizes[kept])).T @ terms
+        gram = terms * self.weight @ terms.T
+        return whitening_matrix(gram, floor=1e-7 * self.weight.sum()) @ terms
 
     @lazy
     def share_free(self) -> float:

@@ -170,12 +170,6 @@ class Likelihood(ABC):
         return -np.log(1 - 0.99**2) / 2
 
 
-def mid_ranks(level: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
-    """Return ranks that are scaled to lie between 0 and 1, and equal for equal levels."""
-    counts = np.bincount(level, weight)
-    return ((np.cumsum(counts) - counts / 2) / counts.sum())[level]
-
-
 def enriched_sample(strata: np.ndarray, size: int) -> np.ndarray:
     """Return the sorted positions of a sample of up to `size` rows, enriched in rare strata.
 

@@ -1,10 +1,10 @@
 """The likelihood of a numeric target: a normal distribution for the normal scores of its ranks."""
 
 import numpy as np
-from scipy import special
 
 from infoselect._engine.counts import FEW_VALUES, joint_labels, shannon_entropy
-from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows, mid_ranks
+from infoselect._stats import mid_ranks, normal_quantiles
+from infoselect._targets.likelihood import EVERY_ROW, Likelihood, Rows
 from infoselect._threads import lazy
 
 # The information of a correlation of 0.95. A column with less is a strong predictor, not a leak.
@@ -24,7 +24,7 @@ class NumberLikelihood(Likelihood):
         super().__init__(len(level), weight, rows)
         self._values = values[rows]
         self._ranks = mid_ranks(level[rows], self.weight)
-        scores = special.ndtri(self._ranks.clip(1e-9, 1 - 1e-9))[None]
+        scores = normal_quantiles(self._ranks)[None]
         scores = scores - self.mean(scores)
         self.outputs = (scores / np.sqrt(self.average(np.square(scores)))).astype(np.float32)
 

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from infoselect._stats import mid_ranks
 from infoselect._targets.classes import ClassLikelihood
 from infoselect._targets.hazards import HazardLikelihood
-from infoselect._targets.likelihood import Likelihood, mid_ranks
+from infoselect._targets.likelihood import Likelihood
 from infoselect._targets.numbers import NumberLikelihood
 
 # The target's distribution is a product of factors, such as "is it 0?" and "if not, how much?", so

@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from infoselect._engine.counts import joint_labels, shannon_entropy
+from infoselect._stats import mid_ranks
 from infoselect._targets.adjustment import AdjustedLikelihood, Adjustment
-from infoselect._targets.likelihood import Likelihood, mid_ranks
+from infoselect._targets.likelihood import Likelihood
 from infoselect._targets.outcomes import (
     CensoredTimes,
     Factors,

@@ -7,14 +7,8 @@ import numpy as np
 
 from infoselect._engine import grid
 from infoselect._engine.ranks import plain_order
-from infoselect.estimators._base import (
-    Estimator,
-    Run,
-    Sample,
-    best_count,
-    check_partitions,
-    cross_validate,
-)
+from infoselect._estimator import Estimator, Variables
+from infoselect._stats import Run, best_count, check_partitions, cross_validate
 
 
 @dataclass(frozen=True)
@@ -49,13 +43,13 @@ class Grid(Estimator):
     def __post_init__(self) -> None:
         check_partitions(self.n_partitions)
 
-    def _settle(self, sample: Sample, run: Run) -> "Grid":
+    def _settle(self, sample: Variables, run: Run) -> "Grid":
         numbers = sample.numbers()
         if self.n_partitions != "cv" or not len(numbers):
             return self
         return Grid(best_count(cross_validate(numbers, run.seed, run.threads)))
 
-    def _entropy(self, sample: Sample, run: Run) -> float:
+    def _entropy(self, sample: Variables, run: Run) -> float:
         return Estimator._entropy(self._settle(sample, run), sample, run)
 
     def _differential(self, values: np.ndarray, run: Run) -> float:

@@ -8,7 +8,8 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from infoselect._checks import check_count
-from infoselect.estimators._base import Estimator, Run, Sample, spread_ties
+from infoselect._estimator import Estimator, Variables
+from infoselect._stats import Run, spread_ties
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class _Neighbours(Estimator):
     def _least_rows(self) -> int:
         return self.k + 1
 
-    def _usable(self, sample: Sample, run: Run) -> Sample:
+    def _usable(self, sample: Variables, run: Run) -> Variables:
         """Also spread out ties, once for all the terms of a sum, so that the noise cancels."""
         sample = super()._usable(sample, run)
         values = sample.values.copy()

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine.rotations import binned_information
+from infoselect._estimator import Estimator, Variables
 from infoselect._ica.checks import chance
 from infoselect._ica.checks.drift import Drift
 from infoselect._ica.checks.headroom import headroom
@@ -26,8 +27,8 @@ from infoselect._ica.checks.temporal import Temporal
 from infoselect._ica.fitting import Fitted, descent, starts
 from infoselect._ica.preparing import Cleaned, thinned
 from infoselect._ica.recording import Recording
+from infoselect._stats import Run, rounded
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Estimator, Run, Sample, rounded
 
 # Evenly spaced rows for the pairs, the headroom and the default method's totals. Neighbouring rows
 # say much the same, so more would mostly cost time.
@@ -112,7 +113,7 @@ def figures(
     tick()
 
     def total_correlation(signals: np.ndarray) -> float:
-        sample = Sample.of_numbers(signals)
+        sample = Variables.of_numbers(signals)
         if isinstance(estimator, Adaptive):
             nats = estimator._quick_total(sample, run)
         else:

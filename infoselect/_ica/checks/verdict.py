@@ -11,8 +11,8 @@ from infoselect._ica.checks.headroom import WELL_UNMIXED
 from infoselect._ica.findings import SEVERITIES, Finding, listed_pairs
 from infoselect._ica.fitting import Fitted
 from infoselect._ica.preparing import Cleaned, supported
+from infoselect._stats import ROWS_PER_WEIGHT
 from infoselect._words import counted, either, listed, setting
-from infoselect.estimators._base import ROWS_PER_WEIGHT
 
 # Under these correlations a component is called unstable across starts, and unreliable across
 # halves. Each half has fewer rows, so less is asked of it.

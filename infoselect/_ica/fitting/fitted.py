@@ -16,8 +16,8 @@ from infoselect._ica.preparing import (
     thinned,
 )
 from infoselect._ica.recording import Recording
+from infoselect._stats import ROWS_PER_WEIGHT, Run
 from infoselect._words import setting
-from infoselect.estimators._base import ROWS_PER_WEIGHT, Run
 
 # ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
 # a little, at several copies of the recording in memory.

@@ -29,9 +29,9 @@ from sklearn.utils import check_random_state
 
 from infoselect._ica.preparing import whitening
 from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
+from infoselect._stats import Run
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
-from infoselect.estimators._base import Run
 
 MOST_ITERATIONS = 500
 # Fewer blocks would put a short event or a small region in one half only. With more, neighbouring

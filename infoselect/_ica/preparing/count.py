@@ -7,7 +7,7 @@ from scipy import stats
 
 from infoselect._ica.preparing.channels import thinned
 from infoselect._ica.preparing.subspace import Cleaned
-from infoselect.estimators._base import ROWS_PER_WEIGHT
+from infoselect._stats import ROWS_PER_WEIGHT
 
 
 def supported(n_rows: int) -> int:

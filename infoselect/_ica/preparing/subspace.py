@@ -18,8 +18,8 @@ from infoselect._ica.preparing.channels import (
     whitening,
 )
 from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
+from infoselect._stats import rounded
 from infoselect._words import setting
-from infoselect.estimators._base import rounded
 
 
 @dataclass(frozen=True)

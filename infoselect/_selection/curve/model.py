@@ -7,10 +7,9 @@ import numpy as np
 from infoselect._engine import boosting
 from infoselect._selection.curve.curve import Point
 from infoselect._selection.curve.sample import Sample
-from infoselect._selection.inference import unit_sums
-from infoselect._selection.least_squares import PENALTIES, nested_ridges, squared_lengths
 from infoselect._selection.search import Response, blend
 from infoselect._selection.splits import Split
+from infoselect._stats import PENALTIES, nested_ridges, squared_lengths, unit_sums
 from infoselect._threads import Threads
 
 # More trees at a lower rate would add about half a point of skill at every size, in more time.

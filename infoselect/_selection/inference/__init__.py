@@ -33,7 +33,6 @@ Many tests are combined by Bonferroni's rule (`any_of`), or by that of Benjamini
 testing" (`discovery_rates`). *Evidence* is -log p, which does not underflow.
 """
 
-from infoselect._selection.inference.basics import any_of, discovery_rates, unit_sums
 from infoselect._selection.inference.coefficients import coefficient_p_values
 from infoselect._selection.inference.exact import EXACT_ROWS, exact_evidence
 from infoselect._selection.inference.marginal import ScoreTest
@@ -44,13 +43,10 @@ from infoselect._selection.inference.strata import stratified_p_values
 __all__ = [
     "EXACT_ROWS",
     "ScoreTest",
-    "any_of",
     "coefficient_p_values",
-    "discovery_rates",
     "exact_evidence",
     "global_p_value",
     "set_p_value",
     "step_p_value",
     "stratified_p_values",
-    "unit_sums",
 ]

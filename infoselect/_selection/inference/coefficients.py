@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import special
 
-from infoselect._selection.inference.basics import unit_sums
-from infoselect._selection.least_squares import squared_lengths
+from infoselect._stats import squared_lengths, unit_sums
 
 
 def coefficient_p_values(

@@ -7,13 +7,9 @@ import numpy as np
 from infoselect._engine import contrasts
 from infoselect._engine.contrasts import ANY, LARGEST, N_BINS, TREND
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.inference.basics import (
-    chi_square_evidence,
-    mean_above_zero,
-    shape_products,
-    unit_sums,
-)
+from infoselect._selection.inference.basics import shape_products
 from infoselect._selection.plan import Part, Plan
+from infoselect._stats import chi_square_evidence, mean_above_zero, unit_sums
 
 # Shares of the level for a common trend and a trend in one output; any change between bins gets
 # the rest. Trends are the commonest effects, and their tests have the most power.

@@ -24,16 +24,11 @@ from scipy import special
 
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.column import TREND_BINS, Column
-from infoselect._selection.inference.basics import (
-    LEAST_GAIN,
-    mean_above_zero,
-    shape_products,
-    unit_sums,
-)
+from infoselect._selection.inference.basics import LEAST_GAIN, shape_products
 from infoselect._selection.inference.categories import categories_p_value
 from infoselect._selection.inference.strata import stratified_p_values
-from infoselect._selection.least_squares import orthonormal
 from infoselect._selection.plan import Part, Plan
+from infoselect._stats import mean_above_zero, orthonormal, unit_sums
 
 # If a score test links a column to the residual, its improvement of the model is tested at this
 # multiple of the level. That test need only separate a useful column from a noisy copy, and a

@@ -14,6 +14,7 @@ from infoselect._engine import splines
 from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.column import Column
 from infoselect._selection.plan import FOLDS
+from infoselect._stats import curvature_penalty, hat_basis
 from infoselect._threads import lazy
 
 # The search spends its care on this many columns. Later effects are weak, so they get few knots,
@@ -76,23 +77,20 @@ class Basis:
             n_knots = 0
             knot = np.searchsorted(np.flatnonzero(present), codes).astype(np.uint8)
             share = np.zeros(len(codes), np.float32)
-            bends = (np.eye(count) - 1 / max(count, 1)) * (0.05 if count > 2 else 0)
+            roughness = (np.eye(count) - 1 / max(count, 1)) * (0.05**2 if count > 2 else 0)
         else:
             count = n_knots = min(count, most_knots, max(3, round(0.8 * len(codes) ** (1 / 3))))
             scores = code_scores().take(codes)
             scores[missing] = code_scores()[codes.min()]
             # Knots stop short of the thin tails, where the end pieces carry on straight.
-            low, high = max(scores.min(), -2.5), min(scores.max(), 2.5)
-            position = (scores - low) * ((count - 1) / max(high - low, 1e-3))
-            knot = position.clip(0, count - 2).astype(np.uint8)
-            share = position - knot
-            bends = np.diff(np.eye(count), 2, axis=0)
+            knot, share = hat_basis(scores, max(scores.min(), -2.5), min(scores.max(), 2.5), count)
+            roughness = curvature_penalty(count)
         knot[missing] = count
         share[missing] = 0
         # A flag is a hat with share 0, which still touches the next knot: so add a spare one.
         size = count + 1 + int(present[MISSING])
         penalty = np.zeros((size, size))
-        penalty[:count, :count] = bends.T @ bends
+        penalty[:count, :count] = roughness
         return cls(knot, share, size, penalty, n_knots)
 
     @lazy

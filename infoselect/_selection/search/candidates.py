@@ -6,9 +6,10 @@ import numpy as np
 
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import Column
-from infoselect._selection.inference import ScoreTest, any_of, discovery_rates
+from infoselect._selection.inference import ScoreTest
 from infoselect._selection.plan import Plan
 from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
+from infoselect._stats import any_of, discovery_rates
 from infoselect._threads import lazy
 
 

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._selection.column import Column
-from infoselect._selection.inference import step_p_value, unit_sums
+from infoselect._selection.inference import step_p_value
 from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.additive import AdditiveFit, Basis
 from infoselect._selection.search.forest import Halving, blend, cell_means
+from infoselect._stats import random_folds, unit_sums
 from infoselect._threads import Threads
 
 # Halvings x rows, for a careful model and a rough one. More partitions steady the loss of a small
@@ -130,9 +131,9 @@ class _PartFitter:
         row_budget = ROUGH_ROW_BUDGET if is_rough else ROW_BUDGET
         for _ in range(int(np.clip(row_budget // n_rows, 1, MOST_HALVINGS))):
             if part.unit is None or not part.unit.any():
-                side = rng.permutation(n_rows) % 2
+                side = random_folds(n_rows, 2, rng)
             else:
-                side = rng.permutation(int(part.unit.max()) + 1)[part.unit] % 2
+                side = random_folds(int(part.unit.max()) + 1, 2, rng)[part.unit]
             first, second = (np.flatnonzero(side == half).astype(np.uint32) for half in (0, 1))
             seeds = rng.integers(2**62, size=2).tolist()
             self._halvings.append(Halving(first, second, leaf, seeds[0]))

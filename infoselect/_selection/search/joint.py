@@ -12,13 +12,19 @@ Donoho and Tanner (2009), "Observed universality of phase transitions in high-di
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from infoselect._selection.column import Column
-from infoselect._selection.inference import coefficient_p_values, unit_sums
-from infoselect._selection.least_squares import LeastSquares, squared_lengths
+from infoselect._selection.inference import coefficient_p_values
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.linear import LinearScreen
+from infoselect._stats import (
+    LeastSquares,
+    f_test,
+    orthonormal,
+    squared_lengths,
+    unit_sums,
+    whitening_matrix,
+)
 
 # This many open columns take part. The cost grows with its square.
 POOL = 512
@@ -99,11 +105,9 @@ def _linear_response(screen: LinearScreen, fit: CrossFit, fixed_lines: np.ndarra
     share = np.vdot(nonlinear, response) / (np.vdot(nonlinear, nonlinear) + 1e-30)
     response -= np.clip(share, 0, 1) * nonlinear
     response -= _fitted(fixed_lines, response)
-    variances, axes = np.linalg.eigh((response @ response.T).astype(float))
     # The flags of classes sum to 1, so one direction holds only the model's rounding.
     n_outputs = min(MOST_OUTPUTS, sum(plan.parts[view].likelihood.freedom for view in views))
-    kept = np.flatnonzero(variances > 1e-3 * variances[-1] + 1e-30)[-n_outputs:]
-    return (axes[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32) @ response
+    return orthonormal(response, 1e-3)[-n_outputs:]
 
 
 def _fitted(terms: np.ndarray, response: np.ndarray) -> np.ndarray:
@@ -156,8 +160,8 @@ class _Pruning:
 
     def _whitener(self) -> np.ndarray:
         """Return the matrix that makes the outputs' residuals orthonormal."""
-        variances, axes = np.linalg.eigh(self._regression.residual_products)
-        return axes / np.sqrt(variances.clip(1e-6))
+        products = self._regression.residual_products
+        return whitening_matrix(products + 1e-6 * np.eye(len(products))).T
 
     def _variance_ratios(self) -> np.ndarray:
         """Return the squares that each term explains over those left with it, as in Wilks' test."""
@@ -168,7 +172,7 @@ class _Pruning:
     def _p_value(self, ratio: float, n_terms: int) -> float:
         n_outputs, n_rows = self._response.shape
         freedom = max(n_rows - n_terms - n_outputs, 1)
-        return float(special.fdtrc(n_outputs, freedom, ratio * freedom / n_outputs))
+        return f_test(ratio, n_outputs, freedom)
 
     def _add_best(self, level: float) -> bool:
         is_active = self._regression.is_active

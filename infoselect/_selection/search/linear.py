@@ -19,12 +19,12 @@ from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.column import Column
 from infoselect._selection.inference import stratified_p_values
-from infoselect._selection.least_squares import LeastSquares, squared_lengths, standardize
 from infoselect._selection.search.additive import FIRST_COLUMNS
 from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.pairs import PAIR_ROWS
 from infoselect._selection.search.screen import residual_outputs
+from infoselect._stats import LeastSquares, centre_and_normalize, squared_lengths
 from infoselect._threads import lazy
 
 # Two columns gain much more together than apart only if they correlate at least this strongly.
@@ -63,8 +63,8 @@ class LinearScreen:
 
     def _lines_and_bends(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lines = code_scores().take(codes)
-        bends = standardize(np.abs(lines), self.weight)
-        standardize(lines, self.weight)
+        bends = centre_and_normalize(np.abs(lines), self.weight)
+        centre_and_normalize(lines, self.weight)
         bends -= np.einsum("ij,ij->i", bends, lines)[:, None] * lines
         squares = squared_lengths(bends)
         bends *= ((squares > 1e-4) / np.sqrt(squares + 1e-30))[:, None]
@@ -72,11 +72,13 @@ class LinearScreen:
 
     def lines_of(self, columns: Sequence[Column]) -> np.ndarray:
         scores = [code_scores().take(column.codes[self.rows]) for column in columns]
-        return standardize(np.reshape(scores, (-1, len(self.rows))).astype("f4"), self.weight)
+        return centre_and_normalize(
+            np.reshape(scores, (-1, len(self.rows))).astype("f4"), self.weight
+        )
 
     def _residuals(self, fit: CrossFit) -> np.ndarray:
         residuals = residual_outputs(fit, self.plan)[:, self.rows]
-        return standardize(
+        return centre_and_normalize(
             residuals if self.weight is None else residuals / self.weight, self.weight
         )
 
@@ -84,7 +86,9 @@ class LinearScreen:
     def _target(self) -> np.ndarray:
         plan = self.plan
         outputs = [part.spread(part.likelihood.outputs, plan.n_rows) for part in plan.parts]
-        return standardize(np.vstack([each[:, self.rows] for each in outputs]), self.weight)
+        return centre_and_normalize(
+            np.vstack([each[:, self.rows] for each in outputs]), self.weight
+        )
 
     def _threshold(self, freedom: int, n_tests: float) -> float:
         return float(special.chdtri(freedom, self._false_leads / max(n_tests, 1)))
@@ -153,7 +157,9 @@ class LinearScreen:
         residuals = self._residuals(fit)
         if self.weight is not None:
             chosen /= np.sqrt(self.weight)
-        products = standardize((chosen[:, None] * residuals).reshape(-1, n_rows) * n_rows**0.5)
+        products = centre_and_normalize(
+            (chosen[:, None] * residuals).reshape(-1, n_rows) * n_rows**0.5
+        )
         # Each product has its own variance, as the residual may spread with either column.
         variances = np.maximum(np.square(self.lines) @ np.square(products).T, 0.5 / n_rows)
         chi_squares = np.square(self.lines @ products.T) / variances
@@ -167,13 +173,13 @@ class LinearScreen:
         ]
 
     def _regression(
-        self, chosen: Sequence[Column], onlookers: Sequence[np.ndarray] = ()
+        self, chosen: Sequence[Column], scored_only: Sequence[np.ndarray] = ()
     ) -> tuple[LeastSquares, list[range]]:
         """Return a regression of the target with no active term, and each column's terms in it."""
         shapes = [column.take(self.rows).shapes() for column in chosen]
         edges = np.cumsum([0, *map(len, shapes)])
-        terms = standardize(np.vstack(shapes), self.weight)
-        return LeastSquares(terms, self._target, onlookers), list(starmap(range, pairwise(edges)))
+        terms = centre_and_normalize(np.vstack(shapes), self.weight)
+        return LeastSquares(terms, self._target, scored_only), list(starmap(range, pairwise(edges)))
 
     def standings(
         self, chosen: Sequence[Column], indexes: Sequence[int], is_open: np.ndarray

@@ -8,10 +8,10 @@ import numpy as np
 from infoselect._engine import boosting
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.least_squares import LeastSquares, squared_lengths, standardize
 from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.response import Response
+from infoselect._stats import LeastSquares, centre_and_normalize, squared_lengths
 
 # This many columns, with the most evidence, compete for their places. The cost grows with its
 # square. The others follow by their evidence.
@@ -161,11 +161,11 @@ def _ridge(
 ) -> tuple[LeastSquares, float]:
     """Return a regression of the target on the lines of `pool`, and its effective rows."""
     weight = response.weight
-    lines = standardize(code_scores().take(codes), weight)
+    lines = centre_and_normalize(code_scores().take(codes), weight)
     if len(weight) <= FEW_ROWS and squared_lengths(lines @ lines.T).mean() > COLLINEAR * len(pool):
         values = candidates.sample_values(pool)
         has_values = np.isfinite(values).all(axis=1)
-        lines[has_values] = standardize(values[has_values], weight)
+        lines[has_values] = centre_and_normalize(values[has_values], weight)
     regression = LeastSquares(lines, response.values.T * np.sqrt(weight / weight.sum()))
     n_rows = float(weight.sum() ** 2 / (weight @ weight))
     regression.set_penalty(regression.best_penalty(n_rows))

@@ -10,10 +10,10 @@ from scipy import special
 from infoselect._columns import Table
 from infoselect._engine.counts import joint_labels
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.plan import FOLDS, Plan
+from infoselect._selection.plan import Plan
 from infoselect._selection.store.blocks import Block
 from infoselect._selection.store.univariate import Univariate
-from infoselect._targets import normal_scores
+from infoselect._stats import cross_fitted_ridge, normal_scores, principal_axes
 
 # A group is fitted and tested by its members, or if they are more than this, by as many principal
 # components. Each costs as much time as a chosen column.
@@ -85,8 +85,7 @@ class GroupBlock(Block):
             # shuffled order keeps its signs independent of the order in which the rows came.
             rotated = np.asarray(np.linalg.qr(features[:, shuffle.rows], mode="r"))
             features = rotated[:, shuffle.place]
-        variances, axes = np.linalg.eigh(features @ features.T)
-        leading = axes[:, variances >= 1e-8 * variances[-1]][:, ::-1][:, :MOST_TERMS]
+        leading = principal_axes(features @ features.T, 1e-8, -1e-30)[1][:, ::-1][:, :MOST_TERMS]
         self._components = Block(_as_table(leading.T @ features), univariate)
         self._terms = self._components
         if len(values) <= MOST_TERMS:
@@ -147,17 +146,13 @@ def _prediction(features: np.ndarray, plan: Plan, is_training: np.ndarray | None
     target = plan.target.profile[:, place].astype(float)
     target = (target - target[:, is_known].mean(axis=1, keepdims=True)) * is_known
     target = np.linalg.svd(target @ features.T, full_matrices=False)[0][:, 0] @ target
-    known = features * is_known
-    gram = known @ known.T
-    xty = known @ target
-    fold = plan.fold[place]
     penalties = is_known.sum() * np.array([1e-3, 0.03, 0.3, 3])
-    predictions = np.zeros((len(penalties), len(fold)))
-    for is_held in (fold == number for number in range(FOLDS)):
-        held = known[:, is_held]
-        variances, axes = np.linalg.eigh(gram - held @ held.T)
-        slopes = axes.T @ (xty - held @ target[is_held]) / (variances + penalties[:, None])
-        predictions[:, is_held] = slopes @ axes.T @ features[:, is_held]
+    predictions = cross_fitted_ridge(
+        features, target[None], plan.fold[place], penalties, is_training=is_known
+    )[:, 0]
     best = predictions[np.square(predictions - target)[:, is_known].sum(axis=1).argmin()]
     is_significant = best @ target > 4.5 * np.linalg.norm(best[is_known]) * target[is_known].std()
-    return best if is_significant else np.linalg.eigh(gram)[1][:, -1] @ features
+    if is_significant:
+        return best
+    known = features * is_known
+    return np.linalg.eigh(known @ known.T)[1][:, -1] @ features

@@ -7,8 +7,8 @@ Hyvärinen (1999), "Fast and robust fixed-point algorithms for independent compo
 
 import numpy as np
 
+from infoselect._stats import STEP, rounded
 from infoselect.estimators._adaptive.fits import LEARN_ROWS
-from infoselect.estimators._base import STEP, rounded
 
 # FastICA takes this many steps at most. On normal data it would never settle.
 MOST_STEPS = 40

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infoselect._stats import ROWS_PER_WEIGHT, Ranked, Run
 from infoselect.estimators._adaptive import views
 from infoselect.estimators._adaptive.others import Others
 from infoselect.estimators._adaptive.term import column_information
 from infoselect.estimators._adaptive.unsplit import gaussian_bound
-from infoselect.estimators._base import ROWS_PER_WEIGHT, Ranked, Run
 
 # A column is redundant if its information with the earlier ones exceeds a linear fit's by the first
 # limit, or exceeds the second. Higher limits would trust differences of larger, less certain terms.

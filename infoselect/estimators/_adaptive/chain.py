@@ -20,6 +20,18 @@ import numpy as np
 from infoselect._engine import windows
 from infoselect._engine.counts import FEW_VALUES, joint_labels, label_information, shannon_entropy
 from infoselect._engine.ranks import TIED, plain_order, sorted_values
+from infoselect._estimator import Estimator, Variables, pair_matrix
+from infoselect._stats import (
+    ROWS_PER_WEIGHT,
+    Ranked,
+    Run,
+    canonical,
+    curved_indexes,
+    rank_columns,
+    split_by,
+    spread_ties,
+    standardize,
+)
 from infoselect.estimators._adaptive.axes import independent_axes
 from infoselect.estimators._adaptive.blocks import (
     BOUNDS,
@@ -29,7 +41,6 @@ from infoselect.estimators._adaptive.blocks import (
 )
 from infoselect.estimators._adaptive.others import Others
 from infoselect.estimators._adaptive.partition import information_in_classes
-from infoselect.estimators._adaptive.single_index import curved_indexes
 from infoselect.estimators._adaptive.term import (
     ceiling,
     column_information,
@@ -38,19 +49,6 @@ from infoselect.estimators._adaptive.term import (
 from infoselect.estimators._adaptive.unseen import entropy_with_unseen
 from infoselect.estimators._adaptive.unsplit import gaussian_bound, with_small_sample_estimates
 from infoselect.estimators._adaptive.views import least_unexplained_share
-from infoselect.estimators._base import (
-    ROWS_PER_WEIGHT,
-    Estimator,
-    Ranked,
-    Run,
-    Sample,
-    canonical,
-    pair_matrix,
-    rank_columns,
-    split_by,
-    spread_ties,
-    standardise,
-)
 
 # Counting, and estimating within each value of a condition, need this many rows per value on
 # average.
@@ -92,17 +90,17 @@ class Adaptive(Estimator):
     """
 
     def _differential(self, values: np.ndarray, run: Run) -> float:
-        columns = _rank(Sample.of_numbers(values), run)
+        columns = _rank(Variables.of_numbers(values), run)
         order = sorted(range(len(values)), key=lambda j: columns[j].key)
         untied = np.array([_unrounded(values[j], columns[j]) for j in order])
         marginal_entropy = sum(run.threads.map(_marginal_entropy, untied))
         if any(column.n_levels < len(column) for column in columns):
-            columns = _rank(Sample.of_numbers(untied), run)
+            columns = _rank(Variables.of_numbers(untied), run)
         return marginal_entropy - _total_in_best_axes(
             canonical(columns), untied, marginal_entropy, run
         )
 
-    def _entropy(self, sample: Sample, run: Run) -> float:
+    def _entropy(self, sample: Variables, run: Run) -> float:
         """Return H(categorical columns) + h(numeric columns) - their mutual information."""
         if sample.is_categorical.all():
             return entropy_with_unseen(sample.strata())
@@ -114,7 +112,7 @@ class Adaptive(Estimator):
         shared = self._mutual_information(labels, numbers, sample.pick([]), run)
         return self._entropy(labels, run) + self._entropy(numbers, run) - shared
 
-    def _total_correlation(self, sample: Sample, run: Run) -> float:
+    def _total_correlation(self, sample: Variables, run: Run) -> float:
         ranked = _rank(sample, run)
         columns = canonical(ranked)
         if len(columns) < 2:
@@ -122,32 +120,32 @@ class Adaptive(Estimator):
         if all(not c.is_categorical and not c.n_missing and _has_no_atom(c) for c in columns):
             kept = sorted((c.key, j) for j, c in enumerate(ranked) if c.n_levels > 1)
             untied = np.array([_unrounded(sample.values[j], ranked[j]) for _, j in kept])
-            standard = np.rint(standardise(untied)[0] * 2.0**36) / 2.0**36
+            standard = np.rint(standardize(untied)[0] * 2.0**36) / 2.0**36
             if all(np.mean(plain_order(column) < TIED) > 0.999 for column in standard):
                 untied = standard  # Rounded, these are the same in any units.
             marginal_entropy = sum(run.threads.map(_marginal_entropy, untied))
             return _total_in_best_axes(columns, untied, marginal_entropy, run)
         return _total_in_best_axes(columns, None, 0.0, run)
 
-    def _quick_total(self, sample: Sample, run: Run) -> float:
+    def _quick_total(self, sample: Variables, run: Run) -> float:
         """Return a quick total correlation of ICA's sources, from one order of the chain."""
         columns = canonical(_rank(sample, run))
         return _chain_in_order(columns, run, quick_information) if len(columns) > 1 else 0.0
 
-    def _mutual_information(self, x: Sample, y: Sample, given: Sample, run: Run) -> float:
+    def _mutual_information(self, x: Variables, y: Variables, given: Variables, run: Run) -> float:
         ranked = _rank(x + y + given, run)
         y_start = len(x)
         y_stop = len(x) + len(y)
         return information(ranked[:y_start], ranked[y_start:y_stop], ranked[y_stop:], run)
 
-    def _matrix(self, sample: Sample, run: Run) -> np.ndarray:
+    def _matrix(self, sample: Variables, run: Run) -> np.ndarray:
         ranked = _rank(sample, run)
         return pair_matrix(
             lambda i, j: information([ranked[i]], [ranked[j]], [], run), len(ranked), run
         )
 
 
-def _rank(sample: Sample, run: Run) -> list[Ranked]:
+def _rank(sample: Variables, run: Run) -> list[Ranked]:
     return rank_columns(sample.values, sample.is_categorical, run.seed, run.threads)
 
 
@@ -184,7 +182,7 @@ def _total_in_best_axes(
     if untied is None or original == 0 or untied.shape[1] < ROWS_PER_WEIGHT * len(untied):
         return original
     n_columns, n_rows = untied.shape
-    standard, log_scale = standardise(untied)
+    standard, log_scale = standardize(untied)
     unmixed = independent_axes(standard, run.seed)
     if unmixed is None:
         return original
@@ -196,7 +194,7 @@ def _total_in_best_axes(
     removed = marginal_entropy - log_scale - log_mixing - entropies
     if removed < LEAST_ICA_SHARE * original:
         return original
-    rotated = removed + _chain(canonical(_rank(Sample.of_numbers(sources), run)), run)
+    rotated = removed + _chain(canonical(_rank(Variables.of_numbers(sources), run)), run)
     return float(rotated - n_columns**2 / (2 * n_rows)) if rotated - margin > original else original
 
 

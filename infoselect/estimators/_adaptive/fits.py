@@ -15,8 +15,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-# The significance level of a fit: about the chance that one is used for independent columns.
-FIT_LEVEL = 0.002
+from infoselect._stats import (
+    FIT_LEVEL,
+    curvature_penalty,
+    f_test,
+    hat_basis,
+    principal_axes,
+    radial_basis,
+)
+
 # Whatever is not linear is learnt from at most this many rows, in at most this many dimensions.
 # More of either would follow a little more, in much more time.
 LEARN_ROWS = 10_000
@@ -88,8 +95,7 @@ def linear_fit(design: np.ndarray, gram: np.ndarray, target: np.ndarray) -> Line
     rest_matters = (
         n_dropped > 0
         and len(used) == n_columns
-        and special.fdtrc(n_dropped, freedom, (significant_rss / rss - 1) * freedom / n_dropped)
-        < FIT_LEVEL
+        and f_test(significant_rss / rss - 1, n_dropped, freedom) < FIT_LEVEL
     )
     if not rest_matters:
         used = significant
@@ -113,9 +119,8 @@ def curve_fit(scores: np.ndarray, target: np.ndarray) -> np.ndarray:
     n_knots = int(np.clip(1.5 * n_rows ** (1 / 3), 4, 64))
     # Between ranks and scores: knots follow the rows, yet reach into the tails.
     position = np.tanh(scores / 2)
-    position = (position - position.min()) * ((n_knots - 1) / np.ptp(position))
-    knot = np.minimum(position.astype(np.int64), n_knots - 2)
-    upper = position - knot
+    knot, upper = hat_basis(position, position.min(), position.max(), n_knots)
+    knot = knot.astype(np.intp)
     lower = 1 - upper
 
     def sums(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -123,16 +128,15 @@ def curve_fit(scores: np.ndarray, target: np.ndarray) -> np.ndarray:
         return np.bincount(knot, low, n_knots) + np.roll(np.bincount(knot, high, n_knots), 1)
 
     off_diagonal = np.diag(np.bincount(knot, lower * upper, n_knots - 1), 1)
-    second_differences = np.diff(np.eye(n_knots), 2, axis=0)
     system = (
         np.diag(sums(lower**2, upper**2) + 1e-6)
         + off_diagonal
         + off_diagonal.T
-        + 0.3 * second_differences.T @ second_differences
+        + 0.3 * curvature_penalty(n_knots)
     )
     inverse = np.linalg.inv(system)
-    heights = inverse @ sums(lower * target, upper * target)
-    fitted = lower * heights[knot] + upper * heights[knot + 1]
+    coefficients = inverse @ sums(lower * target, upper * target)
+    fitted = lower * coefficients[knot] + upper * coefficients[knot + 1]
     inverse_diagonal = np.diag(inverse)
     inverse_off_diagonal = np.diag(inverse, 1)
     leverage = (
@@ -161,36 +165,27 @@ def surface_fit(
     squared_norms = np.square(centres).sum(axis=1)
     squared_distances = squared_norms[:, None] + squared_norms - 2 * centres @ centres.T
     squared_spacing = np.sort(squared_distances, axis=1)[:, min(4, len(centres) - 1)]
-    sharpness = (
+    precision = (
         0.5 / (BUMP_WIDTH**2 * (squared_spacing + squared_spacing.mean() + 1e-6) / 2)
     ).astype(np.float32)
 
-    # -sharpness |row - centre|^2 is linear in (row, |row|^2, 1), so one product gives all of them.
-    augmented = np.column_stack(
-        [points, np.square(points).sum(axis=1), np.ones(n_rows, np.float32)]
-    )
-    exponents = np.vstack([2 * centres.T, -np.ones_like(squared_norms), -squared_norms]) * sharpness
-    exponents = np.hstack([exponents, np.zeros((len(exponents), len(exponents)), np.float32)])
+    quadratic = np.column_stack([points, np.square(points).sum(axis=1), np.ones(n_rows, "f4")])
 
     def basis_at(rows: np.ndarray) -> np.ndarray:
         """Return (len(rows), n_terms): the bumps, then the columns, their squared norm and 1."""
-        basis = augmented[rows] @ exponents
-        np.exp(np.maximum(basis, -20, out=basis), out=basis)
-        basis[:, len(centres) :] = augmented[rows]
-        return basis
+        return np.hstack([radial_basis(points[rows], centres, precision), quadratic[rows]])
 
-    gram = np.zeros((exponents.shape[1],) * 2)
-    xty = np.zeros(exponents.shape[1])
+    xty = np.zeros(len(centres) + quadratic.shape[1])
+    gram = np.zeros((len(xty), len(xty)))
     for rows in _chunks(learn):
         basis = basis_at(rows).astype(np.float64)
         gram += basis.T @ basis
         xty += target[rows] @ basis
-    eigenvalues, axes = np.linalg.eigh(gram)
     # Directions that the weakest ridge all but removes need not be carried along.
-    kept = eigenvalues > RIDGES[0] / 10
-    shrink = (1 / (eigenvalues[kept, None] + RIDGES)).astype(np.float32)
-    slopes = (xty @ axes[:, kept]).astype(np.float32)[:, None] * shrink
-    axes = axes[:, kept].astype(np.float32)
+    eigenvalues, axes = principal_axes(gram, floor=RIDGES[0] / 10)
+    shrink = (1 / (eigenvalues[:, None] + RIDGES)).astype(np.float32)
+    slopes = (xty @ axes).astype(np.float32)[:, None] * shrink
+    axes = axes.astype(np.float32)
     errors = []
     for rows in _chunks(learn):
         rotated = basis_at(rows) @ axes

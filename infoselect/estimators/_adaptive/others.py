@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
 from infoselect._engine.ranks import plain_order, rank_codes
-from infoselect.estimators._base import Ranked
+from infoselect._stats import Ranked, f_test, random_folds
 
 # The chance that any unrelated column gets a target encoding, which overfits a little. Over many
 # columns and terms that adds up to whole nats. A higher level would find weaker effects.
@@ -100,21 +99,20 @@ class Others:
 def _anova_p_value(level: np.ndarray, target: np.ndarray) -> float:
     """Return the p-value of the F-test that `target` has the same mean in every class."""
     counts = np.bincount(level)
-    freedom_between = np.count_nonzero(counts) - 1
+    freedom_between = int(np.count_nonzero(counts)) - 1
     freedom_within = len(level) - freedom_between - 1
     if not freedom_within:
         return 1.0
     centred = target - target.mean()
     between = float(np.square(np.bincount(level, centred)) @ (1 / counts.clip(1)))
     within = max(float(centred @ centred) - between, 1e-12)
-    ratio = (between / freedom_between) / (within / freedom_within)
-    return float(special.fdtrc(freedom_between, freedom_within, ratio))
+    return f_test(between / within, freedom_between, freedom_within)
 
 
 @lru_cache(maxsize=8)
 def random_parts(n_rows: int, seed: int, n_parts: int = 2) -> np.ndarray:
     """Return each row's part in a random, even split. The array is cached: do not change it."""
-    return np.random.default_rng([seed, n_rows]).permutation(n_rows) % n_parts
+    return random_folds(n_rows, n_parts, np.random.default_rng([seed, n_rows]))
 
 
 def index_codes(index: np.ndarray) -> np.ndarray:

@@ -15,9 +15,9 @@ from infoselect._engine.nodes import HELD_START, HELD_STOP, N_FIELDS
 from infoselect._engine.ranks import ROW, Shuffle, plain_order, rank_codes
 from infoselect._engine.spacings import digammas
 from infoselect._engine.tested_cuts import CLASSES
+from infoselect._stats import Ranked, normal_quantiles
 from infoselect.estimators._adaptive.fits import linear_fit
 from infoselect.estimators._adaptive.others import Others, index_codes, random_parts
-from infoselect.estimators._base import Ranked
 
 # A cell holds at least this many rows. Smaller ones condition better, but leave no spacings.
 MIN_CELL_ROWS = 6
@@ -160,7 +160,7 @@ def residual_information(
             special.ndtr(scores)
             + np.random.default_rng([seed, 8]).uniform(-0.5, 0.5, n_rows) / n_rows
         )
-        residual = special.ndtri(shares.clip(0.1 / n_rows, 1 - 0.1 / n_rows)) - fitted
+        residual = normal_quantiles(shares, 0.1 / n_rows) - fitted
     order = plain_order(residual)
     rows = order & ROW
     negentropy = windows.negentropy(residual[rows])

@@ -24,6 +24,7 @@ import numpy as np
 from infoselect._engine import windows
 from infoselect._engine.counts import joint_labels, shannon_entropy
 from infoselect._engine.ranks import ROW, plain_order, rank_codes
+from infoselect._stats import LEAST_ROWS, ROWS_PER_WEIGHT, Ranked
 from infoselect.estimators._adaptive.fits import (
     MOST_DIMENSIONS,
     LinearFit,
@@ -38,7 +39,6 @@ from infoselect.estimators._adaptive.partition import (
     residual_information,
 )
 from infoselect.estimators._adaptive.twists import twisted_fit
-from infoselect.estimators._base import LEAST_ROWS, ROWS_PER_WEIGHT, Ranked
 
 # Each of the slower fits is tried only if cells find this many nats in the residuals so far.
 # The smooth fit finds a seventh or more of the information in real tables such as EEG Eye State.

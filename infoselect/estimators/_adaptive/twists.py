@@ -14,8 +14,8 @@ Fan, Yao and Cai (2003), "Adaptive varying-coefficient linear models".
 import numpy as np
 from scipy import special
 
-from infoselect.estimators._adaptive.fits import FIT_LEVEL, LEARN_ROWS
-from infoselect.estimators._base import ROWS_PER_WEIGHT
+from infoselect._stats import FIT_LEVEL, ROWS_PER_WEIGHT, least_squares
+from infoselect.estimators._adaptive.fits import LEARN_ROWS
 
 # Raising any of these follows more complex relations, in more time.
 MOST_VARYING = 4  # Columns whose slopes vary.
@@ -41,7 +41,7 @@ def twisted_fit(
         return None
     design = np.vstack([np.ones(n_rows), scores])
     n_index_weights = 0
-    fitted = _slopes(design[:, learn], target[learn]) @ design
+    fitted = least_squares(design[:, learn], target[learn]) @ design
     for _ in range(MOST_INDEXES):
         on_learning_rows = (
             array[..., learn] for array in (design, varying, inputs, target, target - fitted)
@@ -49,15 +49,9 @@ def twisted_fit(
         if (weights := _fit_index(*on_learning_rows)) is None:
             break
         design = np.vstack([design, _interaction_terms(varying, weights @ inputs)[0]])
-        fitted = _slopes(design[:, learn], target[learn]) @ design
+        fitted = least_squares(design[:, learn], target[learn]) @ design
         n_index_weights += len(weights)
     return (fitted, (len(design) + n_index_weights) / (2 * n_rows)) if n_index_weights else None
-
-
-def _slopes(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Return the least-squares coefficients of `design` (n_terms, n_rows), with a tiny ridge."""
-    gram = design @ design.T
-    return np.linalg.solve(gram + 1e-7 * np.diag(gram.diagonal() + 1), design @ target)
 
 
 def _interaction_terms(varying: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +90,9 @@ def _fit_index(
         weights /= (weights @ inputs).std()
         terms, derivatives = _interaction_terms(varying, weights @ inputs)
         extended = np.vstack([design, terms])
-        slopes = _slopes(extended, target)
-        step = _slopes(np.vstack([extended, slopes[len(design) :] @ derivatives * inputs]), target)
+        slopes = least_squares(extended, target)
+        step = least_squares(
+            np.vstack([extended, slopes[len(design) :] @ derivatives * inputs]), target
+        )
         weights = weights + step[len(extended) :]
     return weights / (weights @ inputs).std()

@@ -16,9 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import spatial, special
 
-from infoselect._engine.counts import FEW_VALUES
-from infoselect._engine.ranks import MISSING
-from infoselect.estimators._base import ROWS_PER_WEIGHT, Ranked
+from infoselect._stats import ROWS_PER_WEIGHT, Ranked, class_flags, normal_quantiles, regressors
 
 # A Gaussian bound whose standard error under independence is below this many nats counts as it is.
 # A noisier one must exceed two standard errors. A lower limit gives more estimates of exactly 0.
@@ -70,22 +68,6 @@ def gaussian_bound(
     return max(nats, 0.0) if noise < NEGLIGIBLE_NOISE or nats > 2 * noise else 0.0
 
 
-def _class_flags(column: Ranked) -> list[np.ndarray]:
-    """Return an indicator for each common class of a categorical column but the first."""
-    counts = np.bincount(column.level)[:FEW_VALUES]
-    return [(column.level == level).astype(float) for level in np.flatnonzero(counts > 1) if level]
-
-
-def regressors(columns: Sequence[Ranked]) -> list[np.ndarray]:
-    """Return normal scores for the numbers, and indicators for classes and missing values."""
-    design = []
-    for column in columns:
-        design += _class_flags(column) if column.is_categorical else [column.scores]
-        if column.n_missing and column.n_levels > 2:
-            design.append((column.codes == MISSING).astype(float))
-    return design
-
-
 def _responses(columns: Sequence[Ranked]) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the columns' normal scores, and the variance that breaking their ties would add.
 
@@ -95,7 +77,7 @@ def _responses(columns: Sequence[Ranked]) -> tuple[list[np.ndarray], np.ndarray]
     numbers = []
     for column in columns:
         if column.is_categorical:
-            numbers += [Ranked.of(flag, False, column.seed) for flag in _class_flags(column)]
+            numbers += [Ranked.of(flag, False, column.seed) for flag in class_flags(column)]
         else:
             numbers.append(column)
     responses = []
@@ -166,7 +148,7 @@ def _points(columns: Sequence[Ranked], n_rows: int) -> np.ndarray:
     points = np.empty((n_rows, len(columns)))
     for index, column in enumerate(columns):
         offsets = np.random.default_rng([column.seed, column.key, 9]).uniform(0.25, 0.75, n_rows)
-        points[column.rows, index] = special.ndtri((np.arange(n_rows) + offsets) / n_rows)
+        points[column.rows, index] = normal_quantiles((np.arange(n_rows) + offsets) / n_rows)
     return points
 
 

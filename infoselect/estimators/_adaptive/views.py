@@ -18,9 +18,16 @@ import numpy as np
 
 from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import MISSING
+from infoselect._stats import (
+    Ranked,
+    Run,
+    cross_fitted_ridge,
+    principal_axes,
+    random_folds,
+    standardized_values,
+)
 from infoselect.estimators._adaptive.fits import LEARN_ROWS, MOST_DIMENSIONS
 from infoselect.estimators._adaptive.unsplit import neighbour_terms
-from infoselect.estimators._base import Ranked, Run
 
 # Ridges for whitening a block, as shares of its largest variance. Held-out rows pick one.
 RIDGES = (1e-8, 1e-6, 1e-4, 1e-2)
@@ -54,19 +61,6 @@ def least_unexplained_share(block: Sequence[Ranked]) -> float:
         return 1.0
     gram = scores @ scores.T / scores.shape[1] + 1e-9 * np.eye(len(scores))
     return float(np.linalg.cholesky(gram).diagonal().min() ** 2)
-
-
-def standardized_values(column: Ranked) -> np.ndarray:
-    """Return the values with mean 0 and variance 1, and 0 for a missing one.
-
-    They are rounded, so that the last bits, which a change of units disturbs, steer nothing.
-    """
-    is_present = ~np.isnan(column.values) if column.n_missing else slice(None)
-    values = column.values[is_present] - column.values[is_present].mean()
-    values /= np.abs(values).max() or 1
-    result = np.zeros(len(column))
-    result[is_present] = np.rint(values / (values.std() or 1) * 2.0**26) / 2.0**26
-    return result
 
 
 def _design(block: Sequence[Ranked], as_values: bool) -> np.ndarray:
@@ -169,9 +163,8 @@ def _with_fixed_signs(axes: np.ndarray) -> np.ndarray:
 def principal_components(columns: Sequence[Ranked]) -> np.ndarray:
     """Return the components that hold over a fiftieth of the first one's variance, unscaled."""
     values = _narrowed(_design(columns, True), 8 * MOST_DIMENSIONS)
-    variances, axes = np.linalg.eigh(values @ values.T)
-    count = min(MOST_DIMENSIONS, np.count_nonzero(variances > variances[-1] / 50))
-    return _with_fixed_signs(axes[:, ::-1][:, :count]).T @ values
+    _, axes = principal_axes(values @ values.T, 1 / 50)
+    return _with_fixed_signs(axes[:, ::-1][:, :MOST_DIMENSIONS]).T @ values
 
 
 def _whiteners(values: np.ndarray) -> list[np.ndarray]:
@@ -214,7 +207,7 @@ def canonical_variates(
     Only pairs with a significant held-out correlation are kept. The held-out rows also choose the
     ridge, and between the values and their normal scores.
     """
-    half = np.random.default_rng([run.seed, 6]).permutation(len(x[0])) % 2
+    half = random_folds(len(x[0]), 2, np.random.default_rng([run.seed, 6]))
 
     def design(job: tuple[bool, Sequence[Ranked]]) -> tuple[np.ndarray, np.ndarray | None]:
         values = _adjusted(job[1], given, job[0])
@@ -274,22 +267,13 @@ def predictions(
     block: Sequence[Ranked], column: Sequence[Ranked], given: Sequence[Ranked], seed: int
 ) -> list[Ranked]:
     """Return 10-fold ridge predictions, from the block, of one column or of its indicators."""
-    fold = np.random.default_rng([seed, 6]).permutation(len(column[0])) % 10
+    fold = random_folds(len(column[0]), 10, np.random.default_rng([seed, 6]))
     best_score = 0.0
     best = np.zeros((0, len(fold)))
     for as_values in (True, False):
         values = np.vstack([_narrowed(_adjusted(block, given, as_values)), np.ones(len(fold))])
         outputs = _adjusted(column, given, as_values)[:MOST_DIMENSIONS]
-        gram = values @ values.T
-        xty = values @ outputs.T
-        by_ridge = np.empty((len(RIDGES), *outputs.shape))
-        for is_held in (fold == number for number in range(10)):
-            held = values[:, is_held]
-            variances, axes = np.linalg.eigh(gram - held @ held.T)
-            rotated = axes.T @ (xty - held @ outputs[:, is_held].T)
-            for predicted, ridge in zip(by_ridge, RIDGES, strict=True):
-                slopes = axes @ (rotated / (variances + ridge * variances[-1])[:, None])
-                predicted[:, is_held] = slopes.T @ held
+        by_ridge = cross_fitted_ridge(values, outputs, fold, np.array(RIDGES), is_relative=True)
         for predicted in by_ridge:
             r = _clear_correlations(predicted, outputs)
             if r.sum() > best_score:

@@ -12,10 +12,11 @@ import numpy as np
 from infoselect._checks import is_integer
 from infoselect._engine import grid
 from infoselect._engine.ranks import plain_order
+from infoselect._stats.folds import random_folds
 from infoselect._threads import Threads
 
 # The paper's number of folds, and the numbers of partitions that are tried.
-FOLDS = 3
+GRID_FOLDS = 3
 CANDIDATES = (*range(1, 13), 14, 16, 18, 21, 25, 30)
 # The search ends after this many grids in a row have failed to beat the best.
 PATIENCE = 6
@@ -110,9 +111,9 @@ def cross_validate(values: np.ndarray, seed: int, threads: Threads) -> dict[str,
     The score of a grid is the held-out log-likelihood per row, with each row's floored at
     `log_floor`.
     """
-    fold = np.random.default_rng(seed).permutation(values.shape[1]) % FOLDS
+    fold = random_folds(values.shape[1], GRID_FOLDS, np.random.default_rng(seed))
     splits = []
-    for held_out in range(FOLDS):
+    for held_out in range(GRID_FOLDS):
         train = np.ascontiguousarray(values[:, fold != held_out])
         splits.append((train, [plain_order(c) for c in train], values[:, fold == held_out]))
 
@@ -127,7 +128,9 @@ def cross_validate(values: np.ndarray, seed: int, threads: Threads) -> dict[str,
 
     results = []
     for n_partitions in CANDIDATES:
-        results.append(threads.map(score, [(n_partitions, held_out) for held_out in range(FOLDS)]))
+        results.append(
+            threads.map(score, [(n_partitions, held_out) for held_out in range(GRID_FOLDS)])
+        )
         scores, zero_shares = np.moveaxis(np.array(results), 2, 0)
         if len(scores) - 1 - scores.mean(axis=1).argmax() >= PATIENCE:
             break

@@ -8,17 +8,12 @@ import numpy as np
 
 from infoselect._columns import Table
 from infoselect._engine.counts import joint_labels, shannon_entropy
-from infoselect._threads import Threads
+from infoselect._stats import Ranked, Run, split_by
 from infoselect._words import setting
-
-# Categories can be counted in any number of rows. Spacings and fits need this many.
-LEAST_ROWS = 8
-# The usual rule of thumb, for ICA as for regression: this many rows for each weight that is fitted.
-ROWS_PER_WEIGHT = 20
 
 
 @dataclass(frozen=True)
-class Sample:
+class Variables:
     """Validated columns of data.
 
     Attributes
@@ -37,30 +32,37 @@ class Sample:
     names: Sequence[str]
 
     @classmethod
-    def of(cls, table: Table) -> "Sample":
+    def of(cls, table: Table) -> "Variables":
         names = [table.describe(j) for j in range(table.n_columns)]
         return cls(table.values(), table.is_categorical, names)
 
     @classmethod
-    def of_numbers(cls, values: np.ndarray, what: str = "column") -> "Sample":
+    def of_numbers(cls, values: np.ndarray, what: str = "column") -> "Variables":
         """Wrap numeric `values` (n_columns, n_rows). Messages call them "`what` 0" and so on."""
         names = [f"{what} {j}" for j in range(len(values))]
         return cls(np.ascontiguousarray(values), np.zeros(len(values), bool), names)
 
+    @classmethod
+    def of_ranked(cls, columns: Sequence[Ranked], n_rows: int) -> "Variables":
+        """Return the values of some ranked columns, of which there may be none."""
+        values = np.reshape([column.values for column in columns], (-1, n_rows))
+        is_categorical = np.array([column.is_categorical for column in columns], bool)
+        return cls(values, is_categorical, [f"column {j}" for j in range(len(columns))])
+
     def __len__(self) -> int:
         return len(self.values)
 
-    def __add__(self, other: "Sample") -> "Sample":
-        return Sample(
+    def __add__(self, other: "Variables") -> "Variables":
+        return Variables(
             np.vstack([self.values, other.values]),
             np.append(self.is_categorical, other.is_categorical),
             [*self.names, *other.names],
         )
 
-    def pick(self, columns: Sequence[int] | np.ndarray) -> "Sample":
+    def pick(self, columns: Sequence[int] | np.ndarray) -> "Variables":
         """Return the columns at these positions. An empty list gives a sample of no columns."""
         positions = np.asarray(columns, np.int64)
-        return Sample(
+        return Variables(
             self.values[positions],
             self.is_categorical[positions],
             [self.names[j] for j in positions],
@@ -86,33 +88,6 @@ class Sample:
             )
 
 
-@dataclass(frozen=True)
-class Run:
-    """The context of one call of a measure.
-
-    Attributes
-    ----------
-    seed : int
-        Every random choice derives from it.
-    threads : Threads
-        The pool for parallel work.
-    skipped : list of float
-        The share of the rows that each term had to skip. `running` warns if one is large.
-    tick : callable
-        Advances the progress display by one step.
-    """
-
-    seed: int
-    threads: Threads
-    skipped: list[float]
-    tick: Callable[[], object] = lambda: None
-
-
-def split_by(strata: np.ndarray) -> list[np.ndarray]:
-    """Return the row numbers of each stratum, where `strata` (n_rows,) numbers them from 0."""
-    return np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1])
-
-
 def pair_matrix(measure: Callable[[int, int], float], size: int, run: Run) -> np.ndarray:
     """Return the symmetric (size, size) matrix of `measure(i, j)`, computed once for i <= j."""
     matrix = np.zeros((size, size))
@@ -133,7 +108,7 @@ class Estimator(ABC):
     def _differential(self, values: np.ndarray, run: Run) -> float:
         """Return the differential entropy of `values` (n_columns, n_rows), which has no NaN."""
 
-    def _settle(self, sample: Sample, run: Run) -> "Estimator":
+    def _settle(self, sample: Variables, run: Run) -> "Estimator":
         """Return the estimator with its tuning fixed on `sample`, for all the terms of a sum."""
         return self
 
@@ -141,7 +116,7 @@ class Estimator(ABC):
         """Return the fewest rows that `_differential` needs."""
         return 2
 
-    def _entropy(self, sample: Sample, run: Run) -> float:
+    def _entropy(self, sample: Variables, run: Run) -> float:
         """Return H(categories) + h(numbers | categories), skipping categories with too few rows."""
         numbers = sample.numbers()
         if not sample.is_categorical.any():
@@ -163,7 +138,7 @@ class Estimator(ABC):
             )
         return total
 
-    def _mutual_information(self, x: Sample, y: Sample, given: Sample, run: Run) -> float:
+    def _mutual_information(self, x: Variables, y: Variables, given: Variables, run: Run) -> float:
         """Return I(x; y | given) = H(x, given) + H(y, given) - H(x, y, given) - H(given)."""
         x, y, given = (self._usable(sample, run) for sample in (x, y, given))
         if not len(x) or not len(y):
@@ -176,7 +151,7 @@ class Estimator(ABC):
             - entropy(given, run)
         )
 
-    def _total_correlation(self, sample: Sample, run: Run) -> float:
+    def _total_correlation(self, sample: Variables, run: Run) -> float:
         """Return the sum of the columns' entropies less their joint entropy."""
         sample = self._usable(sample, run)
         if len(sample) < 2:
@@ -185,7 +160,7 @@ class Estimator(ABC):
         marginal = sum(entropy(sample.pick([j]), run) for j in range(len(sample)))
         return marginal - entropy(sample, run)
 
-    def _matrix(self, sample: Sample, run: Run) -> np.ndarray:
+    def _matrix(self, sample: Variables, run: Run) -> np.ndarray:
         """Return the mutual information of every pair, as (n_columns, n_columns)."""
         no_columns = sample.pick([])
         return pair_matrix(
@@ -196,7 +171,7 @@ class Estimator(ABC):
             run,
         )
 
-    def _usable(self, sample: Sample, run: Run) -> Sample:
+    def _usable(self, sample: Variables, run: Run) -> Variables:
         """Refuse missing values, and return the sample without its constant columns."""
         sample.refuse_missing(
             repr(self), f"Use {setting('method', 'adaptive')}, or drop or fill those rows."

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from infoselect._checks import Seed, as_seed, warn
+from infoselect._estimator import Estimator
+from infoselect._stats import Run
 from infoselect._threads import Threads
 from infoselect._words import METHODS, setting
 from infoselect.estimators import KL, KSG, Adaptive, Grid, TruncatedKL, TruncatedKSG
-from infoselect.estimators._base import Estimator, Run
 
 Method = str | Estimator
 

@@ -1,4 +1,4 @@
-"""Columns as ranks and normal scores, which is how the adaptive estimator sees them.
+"""Ranks and normal scores, and `Ranked`, a column that computes them on demand.
 
 The normal score of the value with rank r (from 0) among n is the normal quantile of (r + 1/2) / n.
 """
@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import (
     MISSING,
     ROW,
@@ -25,10 +26,26 @@ from infoselect._engine.ranks import (
 from infoselect._threads import Threads, lazy
 
 
+def mid_ranks(level: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
+    """Return ranks that are scaled to lie between 0 and 1, and equal for equal levels."""
+    counts = np.bincount(level, weight)
+    return ((np.cumsum(counts) - counts / 2) / counts.sum())[level]
+
+
+def normal_quantiles(shares: np.ndarray, margin: float = 1e-9) -> np.ndarray:
+    """Return the normal scores of ranks scaled to (0, 1). They keep `margin` from 0 and 1."""
+    return special.ndtri(shares.clip(margin, 1 - margin))
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """Return the normal scores of the ranks: equal for equal values, and 0 for a missing one."""
+    return code_scores().take(rank_codes(plain_order(values), int(np.isnan(values).sum())))
+
+
 @lru_cache(maxsize=4)
-def normal_grid(n: int) -> np.ndarray:
+def _normal_grid(n: int) -> np.ndarray:
     """Return the n normal scores in rising order, scaled to unit variance. The array is cached."""
-    scores = special.ndtri((np.arange(n) + 0.5) / n)
+    scores = normal_quantiles((np.arange(n) + 0.5) / n, 0.0)
     return scores / (scores.std() or 1.0)
 
 
@@ -86,7 +103,7 @@ class Ranked:
     def jittered_scores(self) -> np.ndarray:
         """Normal scores with ties broken at random, so that they are exactly normal."""
         scores = np.empty(len(self))
-        scores[self.rows] = normal_grid(len(self))
+        scores[self.rows] = _normal_grid(len(self))
         return scores
 
     @lazy
@@ -122,3 +139,32 @@ def canonical(columns: Sequence[Ranked]) -> list[Ranked]:
     """Return the non-constant columns, categorical first, in an order set by their ranks alone."""
     varied = (column for column in columns if column.n_levels > 1)
     return sorted(varied, key=lambda column: (not column.is_categorical, column.key))
+
+
+def class_flags(column: Ranked) -> list[np.ndarray]:
+    """Return an indicator for each common class of a categorical column but the first."""
+    counts = np.bincount(column.level)[:FEW_VALUES]
+    return [(column.level == level).astype(float) for level in np.flatnonzero(counts > 1) if level]
+
+
+def regressors(columns: Sequence[Ranked]) -> list[np.ndarray]:
+    """Return normal scores for the numbers, and indicators for classes and missing values."""
+    design = []
+    for column in columns:
+        design += class_flags(column) if column.is_categorical else [column.scores]
+        if column.n_missing and column.n_levels > 2:
+            design.append((column.codes == MISSING).astype(float))
+    return design
+
+
+def standardized_values(column: Ranked) -> np.ndarray:
+    """Return the values with mean 0 and variance 1, and 0 for a missing one.
+
+    They are rounded, so that the last bits, which a change of units disturbs, steer nothing.
+    """
+    is_present = ~np.isnan(column.values) if column.n_missing else slice(None)
+    values = column.values[is_present] - column.values[is_present].mean()
+    values /= np.abs(values).max() or 1
+    result = np.zeros(len(column))
+    result[is_present] = np.rint(values / (values.std() or 1) * 2.0**26) / 2.0**26
+    return result

@@ -35,7 +35,7 @@ def spread_ties(values: np.ndarray, level: np.ndarray, rng: np.random.Generator)
     return values + width[level] * (rng.random(len(values)) - 0.5)
 
 
-def standardise(values: np.ndarray) -> tuple[np.ndarray, float]:
+def standardize(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Return `values` (n_columns, n_rows) with mean 0 and variance 1, and the sum of log scales.
 
     Adding that sum to the entropy of the result gives the entropy of `values`.

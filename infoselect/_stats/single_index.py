@@ -15,11 +15,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from infoselect.estimators._adaptive.fits import FIT_LEVEL
-from infoselect.estimators._adaptive.views import standardized_values
-from infoselect.estimators._base import Ranked
+from infoselect._stats.ranks import Ranked, standardized_values
+from infoselect._stats.ridge import least_squares
+from infoselect._stats.significance import FIT_LEVEL, f_test
+from infoselect._stats.whitening import whitening_matrix
 
 # The degree of the curve, and the Gauss-Newton steps for its direction. More of either follows
 # wilder curves, in more time.
@@ -90,15 +90,14 @@ def _beats(fit: _Fit, linear_residuals: np.ndarray) -> bool:
     n_extra = 2 * fit.n_parameters
     freedom = len(linear_residuals) - fit.n_parameters
     ratio = (linear_residuals @ linear_residuals) / (fit.residuals @ fit.residuals + 1e-30) - 1
-    return bool(special.fdtrc(n_extra, freedom, max(ratio, 0) * freedom / n_extra) < FIT_LEVEL)
+    return f_test(ratio, n_extra, freedom) < FIT_LEVEL
 
 
 def _best_fit(inputs: np.ndarray, rows: np.ndarray, target: np.ndarray) -> _Fit:
     """Refine the best of three starts: slopes, the main curvature, and slopes with squares."""
     learnt = inputs[:, rows]
     slopes, residuals = _least_squares(_with_intercept(learnt), target)
-    variances, axes = np.linalg.eigh(learnt @ learnt.T)
-    whitener = axes / np.sqrt(variances.clip(1e-6 * variances[-1]))
+    whitener = whitening_matrix(learnt @ learnt.T, 1e-6).T
     white = whitener.T @ learnt
     curvatures, directions = np.linalg.eigh(white * residuals @ white.T)
     direction = whitener @ directions[:, np.abs(curvatures).argmax()]
@@ -140,6 +139,5 @@ def _with_intercept(design: np.ndarray) -> np.ndarray:
 
 def _least_squares(design: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the slopes and the residuals of a fit on `design`, which is (n_terms, n_rows)."""
-    gram = design @ design.T
-    slopes = np.linalg.solve(gram + 1e-7 * np.diag(gram.diagonal() + 1), design @ target)
+    slopes = least_squares(design, target)
     return slopes, target - slopes @ design

@@ -1,7 +1,7 @@
-"""The selector's least squares: adding, dropping and swapping terms by updating one Gram matrix.
+"""Stepwise least squares: adds, drops and swaps terms by updating one Gram matrix.
 
 A *term* is one regressor, such as a column's normal scores. Arrays of terms and of responses have
-the shape (terms or outputs, rows), and come from `standardize`, so no intercept is needed.
+the shape (terms or outputs, rows), and come from `centre_and_normalize`, so no intercept is needed.
 
 References
 ----------
@@ -15,38 +15,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import linalg
 
-# Ridge penalties, for terms of length 1. The smallest only keeps collinear terms solvable.
-PENALTIES = (1e-4, 3e-3, 0.05, 0.4, 3.0)
-
-
-def squared_lengths(values: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", values, values)
-
-
-def standardize(values: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
-    """Centre each row of `values` and scale it to length 1, in place.
-
-    With `weight`, entries are multiplied by its root, so that plain products are weighted ones. A
-    row that is constant but for rounding becomes 0.
-    """
-    before = squared_lengths(values)
-    if weight is None:
-        values -= values.mean(axis=1, keepdims=True)
-    else:
-        values -= (values @ (weight / weight.sum()))[:, None]
-        values *= np.sqrt(weight / weight.mean())
-    squares = squared_lengths(values)
-    values *= ((squares > 1e-6 * np.maximum(before, 1e-2)) / np.sqrt(squares + 1e-30))[:, None]
-    return values
-
-
-def orthonormal(values: np.ndarray) -> np.ndarray:
-    """Return orthonormal rows with the same span, less any direction that holds only rounding."""
-    if not len(values):
-        return values
-    variances, axes = np.linalg.eigh((values @ values.T).astype(float))
-    kept = variances > 1e-5 * variances[-1] + 1e-30
-    return (axes[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32) @ values
+from infoselect._stats.ridge import PENALTIES
+from infoselect._stats.whitening import squared_lengths
 
 
 class LeastSquares:
@@ -57,7 +27,7 @@ class LeastSquares:
     terms : ndarray of shape (terms, rows)
         The terms that may become active.
     response : ndarray of shape (outputs, rows)
-    onlookers : sequence of ndarray of shape (any, rows)
+    scored_only : sequence of ndarray of shape (any, rows)
         Further terms, numbered after `terms`. They get a gain but never become active, so their
         products with each other are not computed.
     penalty : float
@@ -65,9 +35,9 @@ class LeastSquares:
     Attributes
     ----------
     is_active : ndarray of bool, of shape (terms,)
-    xty : ndarray of shape (terms + onlookers, outputs)
+    xty : ndarray of shape (terms + scored_only, outputs)
         An active term's coefficients, and another term's products with the residual.
-    pivots : ndarray of shape (terms + onlookers,)
+    pivots : ndarray of shape (terms + scored_only,)
         For an inactive term, the penalty plus its squared length given the active ones. For an
         active term, minus the inverse of that given the others.
     residual_products : ndarray of shape (outputs, outputs)
@@ -78,14 +48,14 @@ class LeastSquares:
         self,
         terms: np.ndarray,
         response: np.ndarray,
-        onlookers: Sequence[np.ndarray] = (),
+        scored_only: Sequence[np.ndarray] = (),
         penalty: float = PENALTIES[0],
     ) -> None:
         # Terms may be collinear, and single-precision rounding would then outweigh the penalty.
         exact = terms.astype(float)
-        self._gram = np.hstack([exact @ exact.T, *(terms @ block.T for block in onlookers)])
-        self.xty = np.vstack([exact @ response.T, *(block @ response.T for block in onlookers)])
-        self.pivots = np.concatenate([self._gram.diagonal(), *map(squared_lengths, onlookers)])
+        self._gram = np.hstack([exact @ exact.T, *(terms @ block.T for block in scored_only)])
+        self.xty = np.vstack([exact @ response.T, *(block @ response.T for block in scored_only)])
+        self.pivots = np.concatenate([self._gram.diagonal(), *map(squared_lengths, scored_only)])
         self.residual_products = response.astype(float) @ response.T
         self.is_active = np.zeros(len(terms), bool)
         self.penalty = 0.0
@@ -161,43 +131,3 @@ class LeastSquares:
         self.xty[term] = sign * products / pivot
         self.residual_products -= products[:, None] * (products / pivot)
         self.is_active[term] = sign > 0
-
-
-def nested_ridges(terms: np.ndarray, response: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return the coefficients of the first `counts` terms, for each count and each penalty.
-
-    This is `LeastSquares.add` for terms whose order is known: the Cholesky factor for the first
-    terms is a corner of the factor for all of them. The result has the shape (penalties, terms,
-    counts, outputs), with 0 for the terms past a count.
-    """
-    gram = (terms @ terms.T).astype(float)
-    xty = terms @ response.T
-    is_used = np.arange(len(gram))[:, None] < counts
-    coefficients = np.empty((len(PENALTIES), *is_used.shape, len(response)), np.float32)
-    for index, penalty in enumerate(PENALTIES):
-        # Single-precision products can leave the matrix this far from positive definite.
-        root = np.linalg.cholesky(gram + (penalty + 1e-6 * len(gram)) * np.eye(len(gram)))
-        half = linalg.solve_triangular(root, xty, lower=True, check_finite=False)
-        padded = (half[:, None] * is_used[..., None]).reshape(len(gram), -1)
-        solved = linalg.solve_triangular(root.T, padded, check_finite=False)
-        coefficients[index] = solved.reshape(coefficients.shape[1:])
-    return coefficients
-
-
-def block_gains(
-    basis: np.ndarray, blocks: Sequence[np.ndarray], response: np.ndarray
-) -> np.ndarray:
-    """Return the squares of `response` that each block of terms explains beyond `basis`.
-
-    The rows of `basis` are orthonormal.
-    """
-    sizes = np.array([len(block) for block in blocks])
-    gains = np.empty(len(blocks))
-    for size in np.unique(sizes):
-        indexes = np.flatnonzero(sizes == size)
-        terms = np.vstack([blocks[index] for index in indexes.tolist()])
-        terms = (terms - terms @ basis.T @ basis).reshape(len(indexes), size, -1)
-        xty = (terms @ response.T).astype(float)
-        gram = terms @ terms.mT + PENALTIES[0] * np.eye(size)
-        gains[indexes] = (xty * np.linalg.solve(gram, xty)).sum(axis=(1, 2))
-    return gains

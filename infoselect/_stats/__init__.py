@@ -1,0 +1,116 @@
+"""The numerical routines that several packages share. Nothing here is compiled."""
+
+from infoselect._stats.bases import (
+    curvature_penalty,
+    hat_basis,
+    hinge_basis,
+    quantile_knots,
+    radial_basis,
+)
+from infoselect._stats.folds import (
+    LEAST_ROWS,
+    ROWS_PER_WEIGHT,
+    consecutive_blocks,
+    random_folds,
+    split_by,
+    stratified_folds,
+)
+from infoselect._stats.grid_density import (
+    GRID_FOLDS,
+    GridDensity,
+    best_count,
+    check_partitions,
+    cross_validate,
+)
+from infoselect._stats.ranks import (
+    Ranked,
+    canonical,
+    class_flags,
+    mid_ranks,
+    normal_quantiles,
+    normal_scores,
+    rank_columns,
+    regressors,
+    standardized_values,
+)
+from infoselect._stats.ridge import (
+    PENALTIES,
+    block_gains,
+    cross_fitted_ridge,
+    least_squares,
+    nested_ridges,
+)
+from infoselect._stats.run import Run
+from infoselect._stats.scaling import STEP, rounded, smallest_variance, spread_ties, standardize
+from infoselect._stats.significance import (
+    FIT_LEVEL,
+    any_of,
+    chi_square_evidence,
+    discovery_rates,
+    f_test,
+    mean_above_zero,
+    unit_sums,
+)
+from infoselect._stats.single_index import ROWS_PER_PARAMETER, curved_indexes
+from infoselect._stats.sweep import LeastSquares
+from infoselect._stats.whitening import (
+    centre_and_normalize,
+    orthonormal,
+    principal_axes,
+    squared_lengths,
+    whitening_matrix,
+)
+
+__all__ = [
+    "FIT_LEVEL",
+    "GRID_FOLDS",
+    "LEAST_ROWS",
+    "PENALTIES",
+    "ROWS_PER_PARAMETER",
+    "ROWS_PER_WEIGHT",
+    "STEP",
+    "GridDensity",
+    "LeastSquares",
+    "Ranked",
+    "Run",
+    "any_of",
+    "best_count",
+    "block_gains",
+    "canonical",
+    "centre_and_normalize",
+    "check_partitions",
+    "chi_square_evidence",
+    "class_flags",
+    "consecutive_blocks",
+    "cross_fitted_ridge",
+    "cross_validate",
+    "curvature_penalty",
+    "curved_indexes",
+    "discovery_rates",
+    "f_test",
+    "hat_basis",
+    "hinge_basis",
+    "least_squares",
+    "mean_above_zero",
+    "mid_ranks",
+    "nested_ridges",
+    "normal_quantiles",
+    "normal_scores",
+    "orthonormal",
+    "principal_axes",
+    "quantile_knots",
+    "radial_basis",
+    "random_folds",
+    "rank_columns",
+    "regressors",
+    "rounded",
+    "smallest_variance",
+    "split_by",
+    "spread_ties",
+    "squared_lengths",
+    "standardize",
+    "standardized_values",
+    "stratified_folds",
+    "unit_sums",
+    "whitening_matrix",
+]
