@@ -13,7 +13,16 @@ settings.load_profile("quick")
 
 # These repeat the same lines over many draws, or run in other processes. Tracing them for coverage
 # would cost minutes and show little more.
-UNTRACED = {"claims", "docs", "examples", "goals", "places", "sizes", "stopping", "weak_columns"}
+UNTRACED = {
+    "coordinates",
+    "curve",
+    "docs",
+    "examples",
+    "modes",
+    "revision",
+    "stopping",
+    "weak_columns",
+}
 
 
 def pytest_collection_modifyitems(config, items):

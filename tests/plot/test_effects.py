@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from test_targets import KINDS
 
 from infoselect import PSSSelector, plot
+
+from target_kinds import KINDS
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 

@@ -326,7 +326,7 @@ def test_the_picture_shows_what_mne_removes(study):
         plot.ica_removal(report, raw.get_data()[1:].T, [0])
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parent / "stored").glob("*.pickle")))
+@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "stored").glob("*.pickle")))
 def test_stored_reports_work(path):
     pytest.importorskip("matplotlib")
     with warnings.catch_warnings(action="ignore"):

@@ -124,7 +124,7 @@ def test_an_unsound_removal_is_told_and_the_users_exclusions_are_kept(run):
 
 
 def test_the_manuals_recipe_cleans_recordings_with_the_same_name(run):
-    manual = (Path(__file__).parents[1] / "docs" / "files.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
     command = re.search(r"^\$ infoselect ica \S+ (.*)", manual, re.MULTILINE)[1]
     recipe = re.search(r"```py\n(.*?)```", manual, re.DOTALL)[1]
     made = {f"sub-0{seed}/rest_raw.fif": make_raw(seed) for seed in (1, 2)}

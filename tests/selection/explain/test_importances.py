@@ -12,11 +12,11 @@ from scipy import sparse, special
 from sklearn.exceptions import InconsistentVersionWarning, NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, PredefinedSplit, cross_val_score
-from test_targets import KINDS, records
 
 from infoselect import PSSSelector
 
 from seeds import generators
+from target_kinds import KINDS, records
 
 COLUMNS = ["feature", "position", "importance", "error", "direction", "substitute"]
 
@@ -332,7 +332,7 @@ def test_an_empty_selection_gives_an_empty_table_of_the_same_types(X, y):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("stored/*.pickle")), ids=lambda path: path.stem
+    "path", sorted(Path(__file__).parents[2].glob("stored/*.pickle")), ids=lambda path: path.stem
 )
 def test_a_selector_of_an_earlier_release_explains(path):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
