@@ -167,34 +167,3 @@ def ranking(chosen: np.ndarray, order: np.ndarray, n_columns: int) -> np.ndarray
     ranks[chosen] = 1
     ranks[rest] = np.arange(2, len(rest) + 2)
     return ranks
-
-
-def migrated(state: Record) -> Record:
-    """Return a selector's pickled state from any release, in today's form.
-
-    Release 0.1.0 stored only the steps. Release 0.2.0 had no ranking, and its curve is in nats.
-    Up to 0.3.0, a curve was scored on the rows that had chosen its first columns.
-    """
-    uses_skill = state.get("estimator") is None and state.get("scoring") is None
-    if "cv" not in state and state.get("tolerance") == 0.01 and uses_skill:
-        state = state | {"tolerance": None}  # The same tolerance, under its new default.
-    if "order_" not in state:
-        return state
-    is_relevant = state["n_features_to_select"] == "relevant"
-    state = {"_curve_kind": "optimistic", "_n_rows": None, "_is_relevant": is_relevant} | state
-    path = {"position": state["order_"], "mi": state["mi_path_"], "p_value": state["p_values_"]}
-    state = state | {"_steps": path | state["_steps"]}
-    if "ranking_" in state:
-        return state
-    state = {"task_": "not recorded", "_columns": None, "_curve": None, "_metric": "nats"} | state
-    chosen = state["order_"]
-    columns = state["_columns"]
-    n_columns = state["n_features_in_"]
-    support = np.isin(np.arange(n_columns), chosen)
-    if columns is None:
-        ranks = 2 - support.astype(np.intp)
-        scores = np.full(n_columns, np.nan)
-    else:
-        scores = columns["own_mi"]
-        ranks = ranking(chosen, np.lexsort((-scores, columns["own_p_value"])), n_columns)
-    return state | {"support_": support, "ranking_": ranks, "scores_": scores}

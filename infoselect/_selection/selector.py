@@ -14,6 +14,7 @@ from infoselect._checks import Seed, check_flag, warn
 from infoselect._columns import as_frame, is_dask, is_frame
 from infoselect._estimator import Estimator
 from infoselect._methods import Method, as_estimator, running
+from infoselect._migrations import selector_state
 from infoselect._selection import report
 from infoselect._selection.curve import NestedValidation, Scoring
 from infoselect._selection.dependence import warn_of_design
@@ -298,7 +299,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Settings that an earlier release lacked get their defaults."""
-        super().__setstate__(PSSSelector().get_params() | report.migrated(state))
+        super().__setstate__(PSSSelector().get_params() | selector_state(state))
 
     def _n_candidates(self) -> int:
         if self._columns is None:

@@ -41,8 +41,7 @@ class Settings:
                 f" but the limits allow {least} to {most}. Leave the limits out, or use a word."
             )
         settings = cls(asked if is_word else "count", count, least, most, float(alpha), tolerance)
-        # 0.01 was the default once, so older code passes it with any mode.
-        if tolerance not in (None, 0.01) and settings.mode != "fewest":
+        if tolerance is not None and settings.mode != "fewest":
             warn(
                 f"{setting('tolerance', tolerance)} has no effect with"
                 f" {setting('n_features_to_select', asked)}. Only 'fewest' uses it."
