@@ -16,10 +16,9 @@ from sklearn.preprocessing import StandardScaler
 import infoselect
 from infoselect import plot
 from infoselect._cli import display, files, selection_page
-from infoselect._columns import as_table
+from infoselect._columns import as_table, in_memory
 from infoselect._io import TABLE_SUFFIXES, replacing, write_table
 from infoselect._measures import related_together
-from infoselect._selection import in_memory
 
 
 def demo(arguments: Namespace) -> None:

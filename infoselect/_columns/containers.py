@@ -66,7 +66,7 @@ def as_table(data: Any, role: str = "X") -> Table:
         data = data.to_frame()
     elif hasattr(data, "categories") and hasattr(data, "codes"):
         codes = np.where(data.codes < 0, np.nan, data.codes)
-        return _from_columns([kinds.Column(codes, True)], len(codes), None, role)
+        return _from_columns([kinds.Converted(codes, True)], len(codes), None, role)
 
     if isinstance(data, pl.DataFrame):
         columns = [kinds.from_polars(series, role) for series in data]
@@ -91,7 +91,7 @@ def as_table(data: Any, role: str = "X") -> Table:
 
 
 def _from_columns(
-    columns: list[kinds.Column], n_rows: int, names: Sequence[str] | None, role: str
+    columns: list[kinds.Converted], n_rows: int, names: Sequence[str] | None, role: str
 ) -> Table:
     source = [column.values for column in columns]
     is_categorical = np.array([column.is_categorical for column in columns], bool)
@@ -135,3 +135,8 @@ def _from_pandas(frame: Any, role: str) -> Table:
         return _from_matrix(frame.to_numpy(), names, role)
     columns = [kinds.from_pandas(series, role) for _, series in frame.items()]
     return _from_columns(columns, len(frame), names, role)
+
+
+def in_memory(data: Any) -> Any:
+    """Compute a Dask collection, such as the target, and return anything else as it is."""
+    return data.compute() if is_dask(data) else data

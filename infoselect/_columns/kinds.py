@@ -30,7 +30,7 @@ class Mixed(NamedTuple):
     words: tuple[str, ...]
 
 
-class Column(NamedTuple):
+class Converted(NamedTuple):
     """A converted column. A missing value is NaN, and times are in seconds."""
 
     values: np.ndarray
@@ -65,14 +65,14 @@ def _as_distinct_floats(whole: np.ndarray) -> np.ndarray:
     return (np.maximum.accumulate(bits - steps) + steps).view(float)[level]
 
 
-def _with_missing(column: tuple[Any, ...], missing: np.ndarray) -> Column:
+def _with_missing(column: tuple[Any, ...], missing: np.ndarray) -> Converted:
     """Expand a (values, is_categorical) pair to all the rows, with NaN where `missing`."""
     values = np.full(len(missing), np.nan)
     values[~missing] = column[0]
-    return Column(values, column[1])
+    return Converted(values, column[1])
 
 
-def from_numpy(values: np.ndarray, role: str) -> Column:
+def from_numpy(values: np.ndarray, role: str) -> Converted:
     """Convert a one-dimensional array. `role` names its table in error messages."""
     if isinstance(values, np.ma.MaskedArray):
         missing = np.ma.getmaskarray(values)
@@ -82,13 +82,13 @@ def from_numpy(values: np.ndarray, role: str) -> Column:
     kind = values.dtype.kind
     refuse_complex(values.dtype, role)
     if kind in "biuf":
-        return Column(
+        return Converted(
             _as_distinct_floats(values) if has_huge_integers(values) else values, kind == "b"
         )
     if kind in "mM":
         if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
             values = values.astype(f"{kind}8[s]")
-        return Column((values - np.zeros(1, values.dtype)) / np.timedelta64(1, "s"), False)
+        return Converted((values - np.zeros(1, values.dtype)) / np.timedelta64(1, "s"), False)
     return _from_objects(values.tolist(), role)
 
 
@@ -99,7 +99,7 @@ def _is_missing(item: Any) -> bool:
     return isinstance(item, can_differ) and item != item
 
 
-def _from_objects(items: list[Any], role: str) -> Column:
+def _from_objects(items: list[Any], role: str) -> Converted:
     """Convert Python objects. They are labels unless all are numbers, or all are times."""
     missing = np.array([_is_missing(item) for item in items], bool)
     present = [item for item, gap in zip(items, missing, strict=True) if not gap]
@@ -123,7 +123,7 @@ def _from_objects(items: list[Any], role: str) -> Column:
     return _text_column(_with_missing((labels, True), missing).values, codes)
 
 
-def _text_column(codes: np.ndarray, texts: Collection[str]) -> Column:
+def _text_column(codes: np.ndarray, texts: Collection[str]) -> Converted:
     """Return a categorical column whose `codes` number the distinct `texts`.
 
     If the texts are numbers apart from a few words, such as "n.d.", the column's `mixed` holds them
@@ -142,12 +142,12 @@ def _text_column(codes: np.ndarray, texts: Collection[str]) -> Column:
             words.append(str(text))
         is_padded_id = text[:1] == "0" and text[1:2].isdigit()
         if is_padded_id or len(words) > max(MOST_WORDS, WORD_SHARE * len(texts)):
-            return Column(codes, True)
+            return Converted(codes, True)
     may_be_ids = not words and all(number.is_integer() for number in numbers)
     if may_be_ids or len(numbers) - len(words) < LEAST_NUMBERS:
-        return Column(codes, True)
+        return Converted(codes, True)
     values = np.array([*numbers, np.nan])[np.nan_to_num(codes, nan=-1).astype(np.intp)]
-    return Column(codes, True, Mixed(values, tuple(sorted(words))))
+    return Converted(codes, True, Mixed(values, tuple(sorted(words))))
 
 
 def _seconds(item: Any) -> float:
@@ -161,7 +161,7 @@ def _seconds(item: Any) -> float:
     return float(item.total_seconds())
 
 
-def from_polars(series: pl.Series, role: str) -> Column:
+def from_polars(series: pl.Series, role: str) -> Converted:
     """Convert a polars series. `role` names its table in error messages."""
     dtype = series.dtype
     if dtype.is_nested():
@@ -179,20 +179,20 @@ def from_polars(series: pl.Series, role: str) -> Column:
     if dtype.is_temporal():
         per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(dtype, "time_unit", "ns")]
         ticks = series.to_physical().cast(pl.Float64).to_numpy()
-        return Column(ticks * 86_400 if dtype == pl.Date else ticks / per_second, False)
+        return Converted(ticks * 86_400 if dtype == pl.Date else ticks / per_second, False)
     if dtype.is_float():
-        return Column(series.to_numpy(), False)
+        return Converted(series.to_numpy(), False)
     if dtype.is_numeric() or dtype in (pl.Boolean, pl.Null):
         values = series.cast(pl.Float64).to_numpy()
         if dtype.is_integer() and (np.abs(values) >= EXACT).any():
             return _from_objects(series.to_list(), role)
-        return Column(values, dtype == pl.Boolean)
+        return Converted(values, dtype == pl.Boolean)
     if dtype in (pl.Categorical, pl.Enum):
-        return Column(series.to_physical().cast(pl.Float64).to_numpy(), True)
+        return Converted(series.to_physical().cast(pl.Float64).to_numpy(), True)
     return _from_text(series)
 
 
-def _from_text(series: pl.Series) -> Column:
+def _from_text(series: pl.Series) -> Converted:
     """Number the distinct strings by first appearance, with NaN for a missing one.
 
     polars would rank them on its thread pool, which waits for ever in a forked process.
@@ -203,7 +203,7 @@ def _from_text(series: pl.Series) -> Column:
         strings = series.slice(start, TEXT_BATCH).to_list()
         codes[start : start + TEXT_BATCH] = np.fromiter(map(code_of.__getitem__, strings), float)
     del code_of[None]
-    return _text_column(codes, code_of) if series.dtype == pl.String else Column(codes, True)
+    return _text_column(codes, code_of) if series.dtype == pl.String else Converted(codes, True)
 
 
 def arrow_series(name: str, array: Any) -> pl.Series:
@@ -217,13 +217,13 @@ def arrow_series(name: str, array: Any) -> pl.Series:
     return pl.Series(name, array)
 
 
-def from_arrow(name: str, array: Any, role: str) -> Column:
+def from_arrow(name: str, array: Any, role: str) -> Converted:
     """Convert an Arrow array. A dictionary array is categorical, whatever its values are."""
     column = from_polars(arrow_series(name, array), role)
-    return Column(column.values, True) if hasattr(array.type, "index_type") else column
+    return Converted(column.values, True) if hasattr(array.type, "index_type") else column
 
 
-def from_pandas(series: Any, role: str) -> Column:
+def from_pandas(series: Any, role: str) -> Converted:
     """Convert a pandas series. `role` names its table in error messages."""
     dtype = series.dtype
     if dtype.name.startswith("period"):
@@ -235,7 +235,7 @@ def from_pandas(series: Any, role: str) -> Column:
     if dtype.name == "category" or dtype.type is str:
         codes, texts = series.factorize()
         codes = np.where(codes < 0, np.nan, codes)
-        return Column(codes, True) if dtype.name == "category" else _text_column(codes, texts)
+        return Converted(codes, True) if dtype.name == "category" else _text_column(codes, texts)
     if hasattr(dtype, "pyarrow_dtype"):
         return from_arrow(str(series.name), series.array.__arrow_array__(), role)
     if dtype.kind in "biuf":

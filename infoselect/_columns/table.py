@@ -1,6 +1,6 @@
 """A table that is converted a few columns at a time."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -150,6 +150,25 @@ class Table:
     def column(self, j: int) -> np.ndarray:
         """Return column `j` as in `values`, with the shape (rows,)."""
         return self.part(j, j + 1).values()[0]
+
+    def fetch(self, columns: Sequence[int]) -> "Table":
+        """Return a few columns, in any order, as a converted table in memory."""
+        positions = list(columns)
+        values = [self.column(j) for j in positions]
+        names = [self.describe(j) for j in positions]
+        return Table(values, self.n_rows, self.is_categorical[positions], names)
+
+    def scan(self, function: Callable[["Table", Any], Any], shared: Any) -> Iterable[Any]:
+        """Yield `function(block, shared)` for consecutive blocks of the columns.
+
+        Blocks start narrow and widen, as the first columns often settle the caller's question.
+        """
+        start = 0
+        width = 1
+        while start < self.n_columns:
+            yield function(self.part(start, start + width), shared)
+            start += width
+            width = min(2 * width, max(4, BLOCK_VALUES // self.n_rows))
 
     def positions(self, columns: Any, argument: str) -> list[int]:
         """Return the positions that `columns` names, refusing data passed in their place."""

@@ -1,6 +1,6 @@
 """Finds the rows that are not independent observations: copies, groups and blocks of time."""
 
-from infoselect._rows.copies import distinct_rows, original_rows, scan_in_memory
+from infoselect._rows.copies import distinct_rows, original_rows
 from infoselect._rows.units import LEAST_UNITS, correlation_time, independent_units, time_blocks
 
 __all__ = [
@@ -9,6 +9,5 @@ __all__ = [
     "distinct_rows",
     "independent_units",
     "original_rows",
-    "scan_in_memory",
     "time_blocks",
 ]

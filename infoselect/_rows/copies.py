@@ -6,13 +6,13 @@ that an independent row would have the same values. That is measured by the *sur
 -log P(match), summed over the columns as if they were independent.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from infoselect._columns import BLOCK_VALUES, Table
+from infoselect._columns import Table
 from infoselect._engine.fingerprints import first_alike, row_hashes, sparse_row_hashes
 
 # With fewer different rows than this, the table is taken to list the few cases that there are.
@@ -32,36 +32,24 @@ MOST_SURPRISAL = np.log(30)
 # Surprisals are whole multiples of 1 / this, so that their sums do not depend on the blocks.
 STEPS_PER_NAT = 1024
 
-# (table, function, argument) -> function(block, argument) for each block of the table's columns.
-Scan = Callable[[Table, Callable[[Table, Any], Any], Any], Iterable[Any]]
 
+def _scan(table: Table, function: Callable[[Table, Any], Any], shared: Any) -> Iterable[Any]:
+    """Return `function(block, shared)` for each block of the table's columns.
 
-def scan_in_memory(
-    table: Table, function: Callable[[Table, Any], Any], shared: Any
-) -> Iterator[Any]:
-    """Yield `function(block, shared)` for consecutive blocks of the table's columns.
-
-    Blocks start narrow and widen, as the first columns often show that all rows differ. A very
-    large sparse table is one block, and goes to the function's counterpart in `BY_STORED_VALUES`.
+    A very large sparse table is one block, and goes to the counterpart in `BY_STORED_VALUES`.
     """
     if table.is_vast and not table.is_categorical.any() and np.isfinite(table.source.data).all():
-        yield BY_STORED_VALUES[function](table, shared)
-        return
-    start = 0
-    width = 1
-    while start < table.n_columns:
-        yield function(table.part(start, start + width), shared)
-        start += width
-        width = min(2 * width, max(4, BLOCK_VALUES // table.n_rows))
+        return [BY_STORED_VALUES[function](table, shared)]
+    return table.scan(function, shared)
 
 
-def distinct_rows(tables: Sequence[Table], scan: Scan = scan_in_memory) -> np.ndarray:
+def distinct_rows(tables: Sequence[Table]) -> np.ndarray:
     """Return the rows that are not a copy of an earlier row, across all the tables' columns."""
-    original = original_rows(tables, scan)
+    original = original_rows(tables)
     return np.flatnonzero(original == np.arange(len(original)))
 
 
-def original_rows(tables: Sequence[Table], scan: Scan = scan_in_memory) -> np.ndarray:
+def original_rows(tables: Sequence[Table]) -> np.ndarray:
     """Return, for each row, the earliest row that it is a copy of, or else its own number.
 
     The tables have the same rows, and are read side by side. A first pass finds the equal rows by
@@ -74,7 +62,7 @@ def original_rows(tables: Sequence[Table], scan: Scan = scan_in_memory) -> np.nd
     first_equal = np.zeros(n_rows, np.int64)
     offset = 0
     for table in tables:
-        for block_hashes, last_column_hashes in scan(table, _hashes, offset):  # noqa: B007
+        for block_hashes, last_column_hashes in _scan(table, _hashes, offset):  # noqa: B007
             hashes = hashes + block_hashes
             first_equal = first_alike(hashes)
             if np.array_equal(first_equal, all_rows):
@@ -89,7 +77,7 @@ def original_rows(tables: Sequence[Table], scan: Scan = scan_in_memory) -> np.nd
     is_fine = np.zeros(n_distinct, bool)
     surprisal = np.zeros(n_distinct, np.int64)
     for table in tables:
-        for is_fine_in_block, block_surprisal in scan(table.take(originals), _surprisals, None):
+        for is_fine_in_block, block_surprisal in _scan(table.take(originals), _surprisals, None):
             is_fine = is_fine | is_fine_in_block
             surprisal = surprisal + block_surprisal
     is_repeated = np.bincount(first_equal, minlength=n_rows)[originals] > 1

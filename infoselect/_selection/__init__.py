@@ -1,8 +1,8 @@
 """Greedy forward selection, and scores for single columns.
 
-`PSSSelector.fit` checks the data (`inputs`, `design`), sorts the columns (`store`), orders them
-(`search`), cross-validates that search (`curve`), cuts the order (`modes`), and describes the
-result (`figures`, `report`).
+`PSSSelector.fit` has four stages, and each hands the next one result: `setup` a `Study`, `search` a
+`Search`, `sizing` a `Selection`, and `explain` a `Summary`. The search reads the sorted columns
+from `store`, and takes its tests from `inference`.
 
 These terms are used throughout:
 
@@ -30,8 +30,6 @@ nats
     Information, in natural logarithms.
 skill
     The held-out R², which for classes is the Brier skill. A *point* of it is 0.01.
-rising
-    Sorted in ascending order, said of row or column numbers.
 open
     Said of a column that the search may still choose.
 """
@@ -39,6 +37,5 @@ open
 from infoselect._selection.frequencies import selection_frequencies
 from infoselect._selection.scores import mutual_info_scores
 from infoselect._selection.selector import PSSSelector
-from infoselect._selection.store import in_memory
 
-__all__ = ["PSSSelector", "in_memory", "mutual_info_scores", "selection_frequencies"]
+__all__ = ["PSSSelector", "mutual_info_scores", "selection_frequencies"]

@@ -8,13 +8,9 @@ import polars as pl
 from sklearn.base import clone
 
 from infoselect._checks import as_seed, check_count
-from infoselect._columns import label_codes
-from infoselect._selection.design import Design
-from infoselect._selection.inputs import Problem
-from infoselect._selection.output import take_rows
+from infoselect._columns import label_codes, take_rows
 from infoselect._selection.selector import PSSSelector
-from infoselect._selection.splits import has_fixed_rows
-from infoselect._selection.study import Data
+from infoselect._selection.setup import Study, has_fixed_rows
 from infoselect._threads import Threads, progress_bar
 
 
@@ -60,12 +56,12 @@ def selection_frequencies(
         raise TypeError(f"{unknown[0]} is no argument of fit. Use groups or sample_weight.")
     check_count("n_resamples", n_resamples)
     _refuse_fixed_splits(selector.cv)
-    data = Data.of(selector, X, y, fit_params.get("groups"), fit_params.get("sample_weight"))
-    problem = data.problem
-    table = problem.table
-    target = problem.target
     seed = as_seed(selector.random_state)
-    unit, unit_level = _sampling_units(data.design, problem)
+    groups, sample_weight = fit_params.get("groups"), fit_params.get("sample_weight")
+    study = Study.of(selector._parameters(), X, y, groups, sample_weight, seed)
+    table = study.table
+    target = study.target
+    unit, unit_level = _sampling_units(study)
     # A half with few values of a quantity must not be read as classes.
     task = selector.task if any(o.is_categorical for o in target.outcomes) else "regression"
 
@@ -80,14 +76,14 @@ def selection_frequencies(
 
     def support_on_half(number: int) -> np.ndarray:
         rows = half_rows(number)
-        input_rows = problem.input_rows(rows)
+        input_rows = study.input_rows(rows)
         arguments = [
             None if whole is None else take_rows(whole, input_rows)
-            for whole in (data.X, data.y, data.groups)
+            for whole in (study.X, study.y, study.groups)
         ]
         # Unlike the weights that were passed, these are averaged over a row's copies.
         weight = None if target.weight is None else target.weight[rows]
-        arguments.append(1 if problem.has_counts else weight)
+        arguments.append(1 if study.has_counts else weight)
         settings = {"n_jobs": 1, "progress": False, "random_state": seed + number, "task": task}
         try:
             return clone(selector).set_params(**settings).fit(*arguments).support_
@@ -118,18 +114,16 @@ def _refuse_fixed_splits(cv: Any) -> None:
         )
 
 
-def _sampling_units(design: Design, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def _sampling_units(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's unit and each unit's mean target level, whatever the order of the rows.
 
     A unit is a group, a block of time or, if the rows are independent, a single row.
     """
-    order, unit = design.canonical_order(problem)
-    if order is None:
-        order = np.arange(problem.table.n_rows)
-    if unit is None:
-        unit = np.argsort(order)
+    plan = study.plan
+    order = np.arange(plan.n_rows) if plan.canonical_rows is None else plan.canonical_rows
+    unit = np.argsort(order) if plan.unit is None else plan.unit[plan.shuffle.place]
     # Equally common classes are numbered by first appearance, so number them in this order.
-    target = problem.target.take(order)
+    target = study.target.take(order)
     outcomes = tuple(
         outcome if outcome.is_ordered else replace(outcome, level=label_codes(outcome.level))
         for outcome in target.outcomes

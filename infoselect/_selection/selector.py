@@ -1,6 +1,7 @@
 """The scikit-learn selector."""
 
 import warnings
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -10,29 +11,26 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from infoselect._checks import Seed, check_flag, warn
-from infoselect._columns import as_frame, is_dask, is_frame
-from infoselect._estimator import Estimator
+from infoselect._checks import Seed, as_seed, check_flag, warn
+from infoselect._columns import as_frame, as_rows, empty_like, is_dask, is_frame, keep_columns
 from infoselect._methods import Method, as_estimator, running
 from infoselect._migrations import selector_state
-from infoselect._selection import report
-from infoselect._selection.curve import NestedValidation, Scoring
-from infoselect._selection.dependence import warn_of_design
-from infoselect._selection.effects import Effects, measure_effects
-from infoselect._selection.explanation import Explanation, explain_columns
-from infoselect._selection.figures import Figures, figures_of
-from infoselect._selection.modes import Selection, select
-from infoselect._selection.output import as_rows, keep_columns
-from infoselect._selection.scores import JointInformation, refuse_dask
-from infoselect._selection.search import Request, find_path
-from infoselect._selection.settings import Settings
-from infoselect._selection.splits import has_fixed_rows
-from infoselect._selection.store import cluster
-from infoselect._selection.study import Data, Study
-from infoselect._stats import Run
-from infoselect._threads import progress_bar
-from infoselect._words import setting
-from infoselect.estimators import Adaptive
+from infoselect._selection.explain import (
+    Effects,
+    Explanation,
+    Record,
+    Summary,
+    explain_columns,
+    leak_notice,
+    measure_effects,
+    ranking,
+    summary_table,
+)
+from infoselect._selection.scores import refuse_dask
+from infoselect._selection.setup import Parameters, Study, has_fixed_rows
+from infoselect._selection.sizing import Scoring, Selection
+from infoselect._selection.stages import fit_stages
+from infoselect._threads import Threads, progress_bar
 
 NOTHING = (
     "No features were selected: either the data is too noisy or the selection test too strict."
@@ -152,8 +150,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     p_values_: np.ndarray
     stop_reason_: str
     task_: str
-    _steps: report.Record
-    _columns: report.Record | None
+    _steps: Record
+    _columns: Record | None
     _curve: dict[str, np.ndarray] | None
     _curve_kind: str
     _is_relevant: bool
@@ -222,74 +220,41 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         sample_weight : array or series of shape (rows,), optional
             How much each row matters, or how often it occurs: see `weights`. 0 drops a row.
         """
+        parameters = self._parameters()
         method = as_estimator(self.method)
         _refuse_one_dimension(X)
         refuse_dask(method, X)
-        data = Data.of(self, X, y, groups, sample_weight)
-        _check_columns(PSSSelector(), data.X, reset=True)  # A failed fit must leave this one whole.
-        roles = data.roles
-        settings = Settings.of(self, int(roles.is_usable.sum()), len(roles.include))
-        scoring = Scoring.of(self.estimator, self.scoring, data.design.target)
-
-        with (
-            running(method, self.n_jobs, self.random_state) as run,
-            progress_bar(self.progress, settings.count, "selecting", "column") as bar,
-        ):
-            criterion = _criterion(method, data, run)
-            is_quick = settings.count is not None or criterion is not None
-            cross_validate = self.cv is not None or settings.is_sized_by_curve or not is_quick
-            whole_curve = cross_validate and settings.count is None
-            study = Study(
-                data, self.cv, run, cross_validate=cross_validate, whole_curve=whole_curve
-            )
-            request = Request(
-                settings.count, settings.most, settings.alpha, roles.include, criterion, bar.update
-            )
-            path = find_path(study.candidates, request, run.threads)
-
-            validation = None
-            if cross_validate:
-                bar.desc = "cross-validating"
-                bar.unit = "fit"
-                bar.n = 0
-                bar.total = None
-                may_reorder = settings.is_sized_by_curve
-                validation = NestedValidation(
-                    study, path, request, scoring, may_reorder, bar.update
-                )
-            selection = select(settings, roles.names, path, validation)
-            figures = figures_of(selection, validation, criterion, settings, study.plan)
-            records = report.describe(selection, figures.information, study, path, settings.alpha)
-            warn_of_design(study)
-        self._keep(study, selection, figures, *records)
+        with running(method, self.n_jobs, self.random_state) as run:
+            study = Study.of(parameters, X, y, groups, sample_weight, run.seed)
+            # Checked on another selector, as a failed fit must leave this one whole.
+            _check_columns(PSSSelector(), study.X, reset=True)
+            selection, summary = fit_stages(parameters, study, method, run)
+        self._keep(study, selection, summary)
         return self
 
-    def _keep(
-        self,
-        study: Study,
-        selection: Selection,
-        figures: Figures,
-        steps: report.Record,
-        columns: report.Record,
-    ) -> None:
+    def _parameters(self) -> Parameters:
+        return Parameters(**{field.name: getattr(self, field.name) for field in fields(Parameters)})
+
+    def _keep(self, study: Study, selection: Selection, summary: Summary) -> None:
         """Set the fitted attributes. The members of a feature group share its figures."""
-        data = study.data
-        _check_columns(self, data.X, reset=True)
+        _check_columns(self, study.X, reset=True)
+        roles, figures = study.roles, selection.figures
+        steps, columns = summary.steps, summary.columns
         chosen = steps["position"]
-        n_members = np.array([len(data.roles.columns_of([column])) for column in chosen], np.intp)
-        self.order_ = np.array(data.roles.columns_of(chosen), np.intp)
+        n_members = np.array([len(roles.columns_of([column])) for column in chosen], np.intp)
+        self.order_ = np.array(roles.columns_of(chosen), np.intp)
         self.mi_path_ = steps["mi"].repeat(n_members)
         self.p_values_ = steps["p_value"].repeat(n_members)
         self.gains_ = np.diff(self.mi_path_, prepend=0.0)
-        self.ranking_ = report.ranking(chosen, selection.order, self.n_features_in_)
-        self.scores_ = study.statistics.nats.copy()
-        for first, members in data.roles.members.items():
+        self.ranking_ = ranking(chosen, selection.order, self.n_features_in_)
+        self.scores_ = columns["own_mi"].copy()
+        for first, members in roles.members.items():
             self.ranking_[members] = self.ranking_[first]
             self.scores_[members] = self.scores_[first]
         self.support_ = self.ranking_ == 1
-        self.stop_reason_ = selection.reason + figures.forecast + report.leak_notice(columns)
-        self.task_ = "; ".join([data.problem.describe(), *data.design.notes])
-        self._n_rows = data.problem.n_given
+        self.stop_reason_ = selection.reason + figures.forecast + leak_notice(columns)
+        self.task_ = "; ".join(study.notes)
+        self._n_rows = study.n_given
         self._steps = steps
         self._columns = columns
         self._curve = figures.curve
@@ -328,7 +293,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             row's positions. If a column may be a leak, "warning" comes last.
         """
         check_is_fitted(self, "order_")
-        return report.summary(self._steps, self._columns, check_flag("all_columns", all_columns))
+        return summary_table(self._steps, self._columns, check_flag("all_columns", all_columns))
 
     def curve(self) -> pl.DataFrame:
         """Return the cross-validation curve along the order of the columns.
@@ -349,8 +314,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         check_is_fitted(self, "order_")
         if self._curve is None or "score" not in self._curve:
             raise ValueError(
-                "curve() needs scores that releases before 0.3.0 did not store. Fit this selector"
-                " again."
+                "curve() needs scores that were not stored with this selector. Fit it again."
             )
         return pl.DataFrame(self._curve)
 
@@ -400,33 +364,31 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         return self._explanation(X, y, groups, sample_weight).table
 
     def _explanation(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Explanation:
-        data = self._data_to_explain(X, y, groups, sample_weight)
-        if has_fixed_rows(self.cv) and data.problem.n_given != self._n_rows:
+        study = self._study_to_explain(X, y, groups, sample_weight)
+        if has_fixed_rows(self.cv) and study.n_given != self._n_rows:
             raise ValueError(
                 f"cv lists splits of the {self._n_rows} rows of the fit, but X has"
-                f" {data.problem.n_given} rows. To explain on other rows, first call"
+                f" {study.n_given} rows. To explain on other rows, first call"
                 " set_params(cv=...) with a splitter, a number of folds or None."
             )
-        scoring = Scoring.of(self.estimator, self.scoring, data.design.target)
+        scoring = Scoring.of(self.estimator, self.scoring, study.plan.target)
         chosen = self._steps["position"].tolist()
         with (
-            running(Adaptive(), self.n_jobs, self.random_state) as run,
+            Threads(self.n_jobs) as threads,
             progress_bar(self.progress, len(chosen), "explaining", "column") as bar,
         ):
-            study = Study(data, self.cv, run, cross_validate=True, whole_curve=False)
-            return explain_columns(study, chosen, scoring, bar)
+            return explain_columns(study, chosen, scoring, threads, bar)
 
     def _effects(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Effects:
-        data = self._data_to_explain(X, y, groups, sample_weight)
-        with running(Adaptive(), 1, self.random_state) as run:
-            plan = data.design.plan(data.problem, run.seed)
-            return measure_effects(data, plan, self._steps["position"].tolist())
+        study = self._study_to_explain(X, y, groups, sample_weight)
+        with Threads():
+            return measure_effects(study, self._steps["position"].tolist())
 
-    def _data_to_explain(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Data:
+    def _study_to_explain(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Study:
         check_is_fitted(self, "order_")
         _refuse_one_dimension(X)
         _check_columns(self, X, reset=False)
-        return Data.of(self, X, y, groups, sample_weight)
+        return Study.of(self._parameters(), X, y, groups, sample_weight, as_seed(self.random_state))
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns, in the order that they have in X. Dask input stays lazy."""
@@ -480,22 +442,10 @@ def _check_columns(selector: PSSSelector, X: Any, reset: bool) -> None:
     """Record the number and the names of X's columns, or check them against the record."""
     X = as_frame(X)
     if is_dask(X):
-        X = cluster.empty_like(X)
+        X = empty_like(X)
     elif isinstance(X, list | tuple):
         X = np.array(X[:1], object)
     validate_data(selector, X, skip_check_array=True, reset=reset)
-
-
-def _criterion(method: Estimator, data: Data, run: Run) -> JointInformation | None:
-    """Return the paper's criterion, unless the method is the default one."""
-    if isinstance(method, Adaptive):
-        return None
-    if data.roles.given or data.roles.members:
-        raise ValueError(
-            f"{setting('method', method)} takes neither given columns nor feature groups. Use"
-            f" {setting('method', 'adaptive')}."
-        )
-    return JointInformation(method, data.problem.table, data.problem.target, run)
 
 
 def _refuse_one_dimension(X: Any) -> None:

@@ -139,7 +139,7 @@ class AdjustedLikelihood(Likelihood):
         self._share_free = adjustment.share_free
         # A number is adjusted as its normal scores or on its own scale, whichever fits better.
         size = self.average(np.square(base.outputs).sum(axis=0))
-        for values in (base.outputs, base.plain)[: 1 + (len(base.outputs) == 1)]:
+        for values in (base.outputs, base.response)[: 1 + (len(base.outputs) == 1)]:
             residuals = adjustment.residuals(values)
             before = self.average(np.square(values).sum(axis=0))
             after = self.average(np.square(residuals).sum(axis=0))
@@ -165,5 +165,5 @@ class AdjustedLikelihood(Likelihood):
         return self._base.freedom
 
     @property
-    def inflation(self) -> np.ndarray:
-        return self._base.inflation / self._share_free
+    def variance_factors(self) -> np.ndarray:
+        return self._base.variance_factors / self._share_free

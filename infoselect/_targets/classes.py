@@ -48,10 +48,10 @@ class ClassLikelihood(Likelihood):
         self.outputs = ((self.strata == self._classes) - self._prior) / self._scale
 
     @lazy
-    def plain(self) -> np.ndarray:
+    def response(self) -> np.ndarray:
         return self.outputs * self._scale
 
-    def plain_information(
+    def response_information(
         self, values: np.ndarray, prediction: np.ndarray, weight: np.ndarray
     ) -> float:
         """Return the mean log ratio of the true class's predicted probability to its prior."""
@@ -66,7 +66,7 @@ class ClassLikelihood(Likelihood):
         return self.share * float(np.average(np.log(odds), weights=weight))
 
     @property
-    def link_bends(self) -> bool:
+    def has_curved_link(self) -> bool:
         return (
             len(self._prior) == 1
             and not RARE_CLASS_SHARE <= self._prior[0, 0] <= 1 - RARE_CLASS_SHARE
@@ -128,7 +128,7 @@ class ClassLikelihood(Likelihood):
         return max(1, len(self.outputs) - 1)
 
     @property
-    def inflation(self) -> np.ndarray:
+    def variance_factors(self) -> np.ndarray:
         """Factors of 1 / (1 - p), which turn a variance of p (1 - p) into Pearson's p.
 
         Pearson's chi-square uses p because the indicators sum to 1. A single output needs no
@@ -139,7 +139,7 @@ class ClassLikelihood(Likelihood):
     @property
     def leak_nats(self) -> float:
         """Return the information at which a column is reported as a leak: infinite in few rows."""
-        n_effective = self.evenness * len(self.strata)
+        n_effective = self.effective_share * len(self.strata)
         if n_effective * self._entropy < LEAST_LABEL_NATS:
             return np.inf
         return LEAK_SHARE * self._entropy

@@ -78,14 +78,14 @@ class Likelihood(ABC):
         return float(self.weigh(values).mean(dtype=float))
 
     @lazy
-    def plain(self) -> np.ndarray:
+    def response(self) -> np.ndarray:
         """The outputs on the scale on which a user's model would fit them, as (outputs, rows)."""
         return self.outputs
 
-    def plain_information(
+    def response_information(
         self, values: np.ndarray, prediction: np.ndarray, weight: np.ndarray
     ) -> float:
-        """Return the nats in a prediction of some rows of `plain`: -log(1 - R²) / 2.
+        """Return the nats in a prediction of some rows of `response`: -log(1 - R²) / 2.
 
         `values` and `prediction` have the shape (rows, outputs).
         """
@@ -96,8 +96,11 @@ class Likelihood(ABC):
         )
 
     @property
-    def link_bends(self) -> bool:
-        """Whether the link is so nonlinear that a spline may fit its curve, not a real effect."""
+    def has_curved_link(self) -> bool:
+        """True if a spline could mistake the link's curvature for an effect.
+
+        A linear predictor is then tried too.
+        """
         return False
 
     def link(self, index: np.ndarray) -> np.ndarray:
@@ -146,17 +149,17 @@ class Likelihood(ABC):
         return len(self.outputs)
 
     @property
-    def inflation(self) -> np.ndarray:
+    def variance_factors(self) -> np.ndarray:
         """Factors on the outputs' variances that make their squared z-scores sum to chi-square."""
         return np.ones(len(self.outputs))
 
     @lazy
-    def evenness(self) -> float:
+    def effective_share(self) -> float:
         """Kish's effective sample size, as a share of the rows. It is 1 for equal weights."""
         return 1.0 if self.weight is None else 1 / float(np.square(self.weight).mean(dtype=float))
 
     @lazy
-    def richness(self) -> float:
+    def informative_share(self) -> float:
         """The approximate share of informative rows: twice that outside the largest stratum.
 
         It is at most 1, and is 1 if there is only one stratum.

@@ -29,13 +29,13 @@ class NumberLikelihood(Likelihood):
         self.outputs = (scores / np.sqrt(self.average(np.square(scores)))).astype(np.float32)
 
     @lazy
-    def plain(self) -> np.ndarray:
+    def response(self) -> np.ndarray:
         """The values themselves, winsorised at 1% on each side, scaled and centred."""
         values = self._values.clip(*np.quantile(self._values, [0.01, 0.99], method="nearest"))
         values = values / (np.abs(values).max() or 1)
         return (values - self.average(values)).astype(np.float32)[None]
 
-    def plain_information(
+    def response_information(
         self, values: np.ndarray, prediction: np.ndarray, weight: np.ndarray
     ) -> float:
         """Return the nats in a prediction, from its R².
@@ -43,7 +43,7 @@ class NumberLikelihood(Likelihood):
         That formula overstates a close fit of a few values, such as ratings. So those get no more
         than their information about the prediction, rounded to half of its typical error.
         """
-        nats = super().plain_information(values, prediction, weight)
+        nats = super().response_information(values, prediction, weight)
         if not self._has_few_values:
             return nats
         step = np.sqrt(np.average(np.square(values - prediction)[:, 0], weights=weight)) / 2

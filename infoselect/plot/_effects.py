@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from infoselect import PSSSelector
-    from infoselect._selection.effects import Effect
+    from infoselect._selection.explain import Effect
 
 MOST_PANELS = 16
 PANELS_ACROSS = 4

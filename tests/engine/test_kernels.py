@@ -245,7 +245,7 @@ def test_additive_fit_is_penalised_least_squares_without_each_fold(rng, monkeypa
     from scipy.linalg import block_diag
 
     design = np.vstack(designs)
-    penalty = block_diag(*(3 * b.bends + b.ridge for b in fit.bases))
+    penalty = block_diag(*(3 * b.roughness + b.ridge for b in fit.bases))
     for f in range(5):
         train = design[:, fold != f]
         heights = np.linalg.solve(train @ train.T + penalty, train @ channels[:, fold != f].T)

@@ -14,11 +14,10 @@ from scipy import stats
 from sklearn.model_selection import KFold, PredefinedSplit
 
 from infoselect import PSSSelector, selection_frequencies
-from infoselect._columns import as_table
+from infoselect._columns import as_table, keep_columns
 from infoselect._columns.kinds import TEXT_BATCH, from_polars
-from infoselect._selection.inputs import as_problem
-from infoselect._selection.output import keep_columns
-from infoselect._selection.plan import Plan
+from infoselect._selection.setup.observations import read_observations
+from infoselect._selection.setup.plan import Plan
 from infoselect._selection.store import Univariate
 from infoselect._selection.store.groups import GroupBlock, _prediction
 from infoselect._stats import normal_scores
@@ -74,11 +73,11 @@ def test_a_copied_row_has_the_mean_of_its_positive_weights(rng, most_copies, wit
     X = rng.normal(size=(100, 3))
     source = rng.permutation(np.arange(100).repeat(rng.integers(1, most_copies + 1, 100)))
     weight = rng.integers(0 if with_zeros else 1, 9, len(source))
-    problem = as_problem(X[source], X[source, 0], weight, "auto", None)
+    problem = read_observations(X[source], X[source, 0], weight, "auto", None)
     means = pd.Series(weight[weight > 0]).groupby(source[weight > 0]).mean()
     expected = means[source[problem.table.rows]].to_numpy()
     assert problem.target.weight == pytest.approx(expected / weight.max())
-    assert as_problem(X[source], X[source, 0], 0.3, "auto", None).target.weight is None
+    assert read_observations(X[source], X[source, 0], 0.3, "auto", None).target.weight is None
 
 
 def study(kind, rng):
@@ -173,6 +172,7 @@ LEAK_TARGETS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LEAK_TARGETS)
 @pytest.mark.parametrize("n_rows", [8, 12, 16, 24, 40])
 def test_a_strong_predictor_in_few_rows_is_no_leak(rng, kind, n_rows):
@@ -302,7 +302,7 @@ def wide_group(rng, n_members, is_categorical=False):
     values = factor + 2 * rng.normal(size=(n_members, 40))
     if is_categorical:
         values = np.digitize(values, [-1, 1]).astype(float)
-    target = as_problem(values.T, factor, None, "auto", None).target
+    target = read_observations(values.T, factor, None, "auto", None).target
     return values, Univariate(Plan.draw(target, seed=0))
 
 

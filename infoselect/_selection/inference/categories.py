@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from infoselect._selection.plan import Part
+from infoselect._selection.setup import Part
 from infoselect._targets import PRIOR_ROWS
 
 

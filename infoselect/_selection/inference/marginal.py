@@ -7,8 +7,8 @@ import numpy as np
 from infoselect._engine import contrasts
 from infoselect._engine.contrasts import ANY, LARGEST, N_BINS, TREND
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.inference.basics import shape_products
-from infoselect._selection.plan import Part, Plan
+from infoselect._selection.inference.products import shape_products
+from infoselect._selection.setup import Part, Plan
 from infoselect._stats import chi_square_evidence, mean_above_zero, unit_sums
 
 # Shares of the level for a common trend and a trend in one output; any change between bins gets
@@ -51,7 +51,7 @@ class ScoreTest:
         weight = likelihood.weigh(np.ones((1, outputs.shape[1]), np.float32))
         weighted = likelihood.weigh(outputs - likelihood.mean(outputs))
         variance, skew = np.transpose([_variance_and_skew(output) for output in weighted])
-        inflation = likelihood.inflation if jointly else np.ones(len(outputs))
+        inflation = likelihood.variance_factors if jointly else np.ones(len(outputs))
         blocks = [weight, weighted]
         if not likelihood.is_exchangeable:
             squares = np.square(weighted) * inflation[:, None].astype(np.float32)
@@ -68,12 +68,12 @@ class ScoreTest:
         )
 
     @property
-    def is_plain(self) -> bool:
+    def is_pooled(self) -> bool:
         return self.part.likelihood.is_exchangeable
 
-    def plain(self) -> "ScoreTest":
+    def pooled(self) -> "ScoreTest":
         """Return the test without each bin's own variance, which would understate an effect."""
-        variance = self.variance / self.part.likelihood.evenness
+        variance = self.variance / self.part.likelihood.effective_share
         return replace(self, terms=self.terms[:, : 1 + len(variance)], variance=variance)
 
     def for_kernel(self) -> list[np.ndarray]:

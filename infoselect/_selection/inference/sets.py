@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.inference.basics import LEAST_GAIN
+from infoselect._selection.inference.products import LEAST_GAIN
 from infoselect._stats import unit_sums
 
 # A set's size is the best of several that overlap, and either the trees or the ridge may win. That

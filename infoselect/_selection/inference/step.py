@@ -24,10 +24,10 @@ from scipy import special
 
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.column import TREND_BINS, Column
-from infoselect._selection.inference.basics import LEAST_GAIN, shape_products
 from infoselect._selection.inference.categories import categories_p_value
+from infoselect._selection.inference.products import LEAST_GAIN, shape_products
 from infoselect._selection.inference.strata import stratified_p_values
-from infoselect._selection.plan import Part, Plan
+from infoselect._selection.setup import Part, Plan
 from infoselect._stats import mean_above_zero, orthonormal, unit_sums
 
 # If a score test links a column to the residual, its improvement of the model is tested at this
@@ -93,7 +93,9 @@ def step_p_value(
 def _row_gains(part: Part, before: HeldOut, after: HeldOut) -> np.ndarray:
     """Return each row's weighted fall in loss, less `LEAST_GAIN` for each informative row."""
     likelihood = part.likelihood
-    return likelihood.weigh(before.loss - after.loss - np.float32(LEAST_GAIN * likelihood.richness))
+    return likelihood.weigh(
+        before.loss - after.loss - np.float32(LEAST_GAIN * likelihood.informative_share)
+    )
 
 
 def _needs_caution(part: Part, new: Sequence[Column]) -> bool:

@@ -11,7 +11,7 @@ from scipy import special
 from infoselect._engine.counts import FEW_VALUES, joint_labels
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.column import Column
-from infoselect._selection.plan import Plan
+from infoselect._selection.setup import Plan, Stream
 
 
 def stratified_p_values(
@@ -25,7 +25,7 @@ def stratified_p_values(
     stratum = _strata(plan, chosen)
     if stratum is None:
         return None
-    rng = plan.rng(8)
+    rng = plan.rng(Stream.STRATIFIED_TEST)
     rows = np.argsort(stratum, kind="stable")
     stratum = stratum[rows]
     cell = joint_labels([stratum, plan.target.outcomes[0].level[plan.sample[rows]]])

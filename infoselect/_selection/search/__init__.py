@@ -1,25 +1,25 @@
-"""The path: one order of all the columns, from any set of rows."""
+"""The second stage of a fit: orders all the columns, on all the rows and in each fold."""
 
-from infoselect._selection.search.candidates import Candidates, SampleCodes
+from infoselect._selection.search.criterion import JointInformation
 from infoselect._selection.search.crossfit import CrossFit, CrossFitter
 from infoselect._selection.search.forest import blend
-from infoselect._selection.search.order import LIKELY_RATE, Order
-from infoselect._selection.search.path import Path, find_path
+from infoselect._selection.search.order import Order
+from infoselect._selection.search.path import Path
 from infoselect._selection.search.response import Response
-from infoselect._selection.search.steps import Criterion, Request, Step
+from infoselect._selection.search.stage import Fold, Search, run_search
+from infoselect._selection.search.steps import Request, Step
 
 __all__ = [
-    "LIKELY_RATE",
-    "Candidates",
-    "Criterion",
     "CrossFit",
     "CrossFitter",
+    "Fold",
+    "JointInformation",
     "Order",
     "Path",
     "Request",
     "Response",
-    "SampleCodes",
+    "Search",
     "Step",
     "blend",
-    "find_path",
+    "run_search",
 ]

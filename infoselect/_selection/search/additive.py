@@ -13,7 +13,7 @@ import numpy as np
 from infoselect._engine import splines
 from infoselect._engine.ranks import MISSING, code_scores
 from infoselect._selection.column import Column
-from infoselect._selection.plan import FOLDS
+from infoselect._selection.setup import FOLDS
 from infoselect._stats import curvature_penalty, hat_basis
 from infoselect._threads import lazy
 
@@ -24,16 +24,17 @@ FIRST_COLUMNS = 16
 # The knots of a first column, and of a later one. Their cost grows with the square of their total.
 MOST_KNOTS = 16
 LATE_KNOTS = 4
-# Pulls every height towards 0 as if by this many rows, which also makes the system solvable.
+# Pulls every coefficient towards 0 as if by this many rows, which also makes the system solvable.
 RIDGE = 1.0
 # A slope gets only this share of that pull, or the difference of two close columns would be lost.
 SLOPE_SHARE = 0.03
-# Penalties on bends, per row, from a straight line to a free curve. Each fold picks its own.
+# Penalties on curvature, per row, from a straight line to a free curve. Each fold picks its own.
 STIFFNESS = np.array([1e3, 3e-2, 1e-4])
 # The cost of a degree of freedom in that choice. AIC's 2 would bend too often for noise.
 FREEDOM_COST = 3.0
-# Bands of the whitener are merged up to this many rows. Taller ones save calls, and cost memory.
-BAND_ROWS = 72
+# Blocks of the inverse Cholesky factor are merged up to this many rows. Taller ones save calls, and
+# cost memory.
+BLOCK_ROWS = 72
 
 
 @dataclass(frozen=True)
@@ -45,17 +46,17 @@ class Basis:
     knot, share : ndarray of shape (rows,)
         A row has the weight 1 - share on its knot, and share on the next one.
     size : int
-        The number of coefficients, or heights, with one for missing values and a spare one.
-    bends : ndarray of shape (size, size)
-        The penalty on the heights' second differences.
+        The number of coefficients, including one for missing values and one of padding.
+    roughness : ndarray of shape (size, size)
+        The penalty on the coefficients' second differences.
     n_knots : int
-        The number of heights that lie on a curve. It is 0 for flags.
+        The number of coefficients that lie on a curve. It is 0 for flags.
     """
 
     knot: np.ndarray
     share: np.ndarray
     size: int
-    bends: np.ndarray
+    roughness: np.ndarray
     n_knots: int
 
     @classmethod
@@ -87,7 +88,8 @@ class Basis:
             roughness = curvature_penalty(count)
         knot[missing] = count
         share[missing] = 0
-        # A flag is a hat with share 0, which still touches the next knot: so add a spare one.
+        # The kernel always writes to `knot + 1`, even for indicators, so allocate one padding
+        # coefficient.
         size = count + 1 + int(present[MISSING])
         penalty = np.zeros((size, size))
         penalty[:count, :count] = roughness
@@ -95,15 +97,15 @@ class Basis:
 
     @lazy
     def ridge(self) -> np.ndarray:
-        """The ridge penalty on the heights, which is weaker along their slope: (size, size)."""
+        """The ridge penalty, which is weaker along the coefficients' slope: (size, size)."""
         line = np.zeros(self.size)
         line[: self.n_knots] = np.arange(self.n_knots) - (self.n_knots - 1) / 2
         slope = np.outer(line, line) / max(float(line @ line), 1e-9)
         return RIDGE * (np.eye(self.size) - (1 - SLOPE_SHARE) * slope)
 
     @lazy
-    def straightener(self) -> np.ndarray:
-        """The matrix that projects heights on their least-squares line. Flags are unchanged."""
+    def linear_projection(self) -> np.ndarray:
+        """The projection of the coefficients on their least-squares line. Flags are unchanged."""
         matrix = np.eye(self.size)
         k = self.n_knots
         if k:
@@ -135,10 +137,10 @@ class AdditiveFit:
     ----------
     outputs : ndarray of shape (outputs, rows)
         The centred target, already multiplied by `weight`.
-    whitener : tuple of ndarray
-        The inverse Cholesky factor of each fold's normal equations. It is stored in bands of
+    inverse_cholesky : tuple of ndarray
+        The inverse Cholesky factor of each fold's normal equations. It is stored in blocks of
         rows, so that a new column costs a small solve and shares the rest.
-    heights : ndarray of shape (folds, the bases' total size, outputs)
+    coefficients : ndarray of shape (folds, the bases' total size, outputs)
         The coefficients.
     unexplained : ndarray of shape (folds,)
         The penalised residual sum of squares.
@@ -150,8 +152,8 @@ class AdditiveFit:
     fold: np.ndarray
     weight: np.ndarray | None
     bases: tuple[Basis, ...]
-    whitener: tuple[np.ndarray, ...]
-    heights: np.ndarray
+    inverse_cholesky: tuple[np.ndarray, ...]
+    coefficients: np.ndarray
     unexplained: np.ndarray
     before: "AdditiveFit | None" = None
 
@@ -161,8 +163,8 @@ class AdditiveFit:
     ) -> "AdditiveFit":
         weighted = outputs if weight is None else outputs * weight
         squares = np.bincount(fold, (weighted * outputs).sum(axis=0, dtype=float), FOLDS)
-        heights = np.zeros((FOLDS, 0, len(outputs)))
-        return cls(weighted, fold, weight, (), (), heights, squares.sum() - squares + 1e-9)
+        coefficients = np.zeros((FOLDS, 0, len(outputs)))
+        return cls(weighted, fold, weight, (), (), coefficients, squares.sum() - squares + 1e-9)
 
     def extend(self, basis: Basis) -> "AdditiveFit":
         """Return the fit with one more column, whose stiffness each fold chooses for itself."""
@@ -172,15 +174,16 @@ class AdditiveFit:
         products = basis.products((*self.bases, basis), self.fold, self.weight)
         cross = products[:, : -basis.size]
 
-        # Regress the new basis on the earlier ones, and keep what they leave of it.
-        overlap = np.zeros_like(cross)
-        for band in self.whitener:
-            width = band.shape[2]
-            overlap[:, :width] += band.mT @ (band @ cross[:, :width])
-        gram = products[:, -basis.size :] + basis.ridge - cross.mT @ overlap
-        xty = moments.sum(axis=0) - moments - cross.mT @ self.heights
+        # Regress the new basis on the earlier ones. `gram` is then the Schur complement, which is
+        # the Gram matrix of the residuals.
+        slopes = np.zeros_like(cross)
+        for block in self.inverse_cholesky:
+            width = block.shape[2]
+            slopes[:, :width] += block.mT @ (block @ cross[:, :width])
+        gram = products[:, -basis.size :] + basis.ridge - cross.mT @ slopes
+        xty = moments.sum(axis=0) - moments - cross.mT @ self.coefficients
 
-        systems = gram + n_rows * STIFFNESS[:, None, None, None] * basis.bends
+        systems = gram + n_rows * STIFFNESS[:, None, None, None] * basis.roughness
         inverses = np.linalg.inv(systems)
         solutions = inverses @ xty
         explained = (solutions * xty).sum(axis=(2, 3))
@@ -190,13 +193,13 @@ class AdditiveFit:
         best = criterion.argmin(axis=0), np.arange(FOLDS)
 
         root = np.linalg.inv(np.linalg.cholesky(systems[best]))
-        band = np.concatenate([-root @ overlap.mT, root], axis=2)
-        earlier_heights = self.heights - overlap @ solutions[best]
+        block = np.concatenate([-root @ slopes.mT, root], axis=2)
+        earlier_coefficients = self.coefficients - slopes @ solutions[best]
         return replace(
             self,
             bases=(*self.bases, basis),
-            whitener=_with_band(self.whitener, band),
-            heights=np.concatenate([earlier_heights, solutions[best]], axis=1),
+            inverse_cholesky=_with_block(self.inverse_cholesky, block),
+            coefficients=np.concatenate([earlier_coefficients, solutions[best]], axis=1),
             unexplained=unexplained[best],
             before=self,
         )
@@ -208,29 +211,29 @@ class AdditiveFit:
             fit = fit.before
         return fit
 
-    def predict(self, straight: bool = False) -> np.ndarray:
+    def predict(self, linear: bool = False) -> np.ndarray:
         """Predict each row from the fit that left its fold out, as (outputs, rows).
 
-        With `straight`, each curve gives way to the line that follows it best.
+        With `linear`, each spline is replaced by its least-squares line.
         """
         fitted = np.zeros_like(self.outputs)
         start = 0
         for basis in self.bases:
-            heights = self.heights[:, start : start + basis.size]
-            if straight:
-                heights = basis.straightener @ heights
-            heights = np.ascontiguousarray(heights.transpose(2, 0, 1), np.float32)
-            splines.add_curve(basis.knot, basis.share, heights, self.fold, fitted)
+            coefficients = self.coefficients[:, start : start + basis.size]
+            if linear:
+                coefficients = basis.linear_projection @ coefficients
+            coefficients = np.ascontiguousarray(coefficients.transpose(2, 0, 1), np.float32)
+            splines.add_curve(basis.knot, basis.share, coefficients, self.fold, fitted)
             start += basis.size
         return fitted
 
 
-def _with_band(bands: tuple[np.ndarray, ...], band: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Append a band of shape (folds, rows, width) to a triangular matrix, merging it if it fits."""
-    if not bands or bands[-1].shape[1] + band.shape[1] > BAND_ROWS:
-        return (*bands, band)
-    _, height, width = bands[-1].shape
-    merged = np.zeros((FOLDS, height + band.shape[1], band.shape[2]))
-    merged[:, :height, :width] = bands[-1]
-    merged[:, height:] = band
-    return (*bands[:-1], merged)
+def _with_block(blocks: tuple[np.ndarray, ...], block: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Append a block of shape (folds, rows, width) to a triangular matrix. Small ones merge."""
+    if not blocks or blocks[-1].shape[1] + block.shape[1] > BLOCK_ROWS:
+        return (*blocks, block)
+    _, height, width = blocks[-1].shape
+    merged = np.zeros((FOLDS, height + block.shape[1], block.shape[2]))
+    merged[:, :height, :width] = blocks[-1]
+    merged[:, height:] = block
+    return (*blocks[:-1], merged)

@@ -12,9 +12,9 @@ import numpy as np
 
 from infoselect._selection.column import Column
 from infoselect._selection.inference import step_p_value
-from infoselect._selection.plan import Part, Plan
 from infoselect._selection.search.additive import AdditiveFit, Basis
 from infoselect._selection.search.forest import Halving, blend, cell_means
+from infoselect._selection.setup import Part, Plan, Stream
 from infoselect._stats import random_folds, unit_sums
 from infoselect._threads import Threads
 
@@ -63,7 +63,9 @@ class CrossFitter:
     def __init__(self, plan: Plan, threads: Threads, is_rough: bool) -> None:
         self._plan = plan
         self._is_rough = is_rough
-        self._fitters = [_PartFitter(part, plan.rng(1), threads, is_rough) for part in plan.parts]
+        self._fitters = [
+            _PartFitter(part, plan.rng(Stream.HALVINGS), threads, is_rough) for part in plan.parts
+        ]
         parts = tuple(fitter.empty() for fitter in self._fitters)
         self.empty = CrossFit((), parts, 0.0, np.zeros(len(parts)))
 
@@ -179,8 +181,10 @@ class _PartFitter:
         if self._is_rough:
             return index if len(index) > 1 else likelihood.link(index)
         options = [likelihood.link(index)]
-        if likelihood.link_bends:  # Without this, weak columns go unfound among rare positives.
-            options.append(likelihood.link(additive.predict(straight=True)))
+        if (
+            likelihood.has_curved_link
+        ):  # Without this, weak columns go unfound among rare positives.
+            options.append(likelihood.link(additive.predict(linear=True)))
         if len(index) > 1 and any(column.is_categorical for column in columns):
             options.append(index)  # The shares of the classes within a category need no link.
         if len(options) == 1:

@@ -20,10 +20,10 @@ from infoselect._engine.ranks import code_scores
 from infoselect._selection.column import Column
 from infoselect._selection.inference import stratified_p_values
 from infoselect._selection.search.additive import FIRST_COLUMNS
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.pairs import PAIR_ROWS
 from infoselect._selection.search.screen import residual_outputs
+from infoselect._selection.store import Candidates
 from infoselect._stats import LeastSquares, centre_and_normalize, squared_lengths
 from infoselect._threads import lazy
 

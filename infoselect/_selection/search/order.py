@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from infoselect._engine import boosting
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.response import Response
+from infoselect._selection.setup import Stream
+from infoselect._selection.store import Candidates
 from infoselect._stats import LeastSquares, centre_and_normalize, squared_lengths
 
 # This many columns, with the most evidence, compete for their places. The cost grows with its
@@ -50,17 +52,29 @@ class Order:
 class Evidence:
     """Each column's -log p for a link with the target, and with the residual of the search's model.
 
-    The first includes a link that only shows together with a chosen column.
+    The first includes a link that only shows together with a chosen column. The `rates` are the
+    same p-values, adjusted for the false discovery rate.
     """
 
     target: np.ndarray
     residual: np.ndarray
+    target_rates: np.ndarray
+    residual_rates: np.ndarray
+
+    @classmethod
+    def adjusted(cls, candidates: Candidates, target: np.ndarray, residual: np.ndarray) -> Self:
+        return cls(target, residual, *map(candidates.discovery_rates, (target, residual)))
+
+    @property
+    def is_likely(self) -> np.ndarray:
+        """A mask of the columns that pass either test at `LIKELY_RATE`."""
+        return np.minimum(self.target_rates, self.residual_rates) <= LIKELY_RATE
 
     @classmethod
     def of(cls, candidates: Candidates, fit: CrossFit) -> "Evidence":
         plan = candidates.plan
         if not fit.columns:
-            return cls(candidates.evidence, candidates.evidence)
+            return cls.adjusted(candidates, candidates.evidence, candidates.evidence)
         chosen = fit.columns[:PRODUCTS]
         product_tests, residual_tests = [], []
         for part, model in zip(plan.parts, fit.parts, strict=True):
@@ -75,7 +89,8 @@ class Evidence:
             residual_tests.append(ScoreTest.of(part, model.residual, plan))
         alone = candidates.evidence + np.log(1 - PRODUCT_SHARE)
         together = candidates.evidence_against(product_tests) + np.log(PRODUCT_SHARE)
-        return cls(np.maximum(alone, together).clip(0), candidates.evidence_against(residual_tests))
+        target = np.maximum(alone, together).clip(0)
+        return cls.adjusted(candidates, target, candidates.evidence_against(residual_tests))
 
 
 def order_columns(
@@ -94,7 +109,7 @@ def order_columns(
     is_remaining = statistics.is_candidate
     is_remaining[statistics.original[list(head)]] = False
     needed = np.log(max(1, statistics.is_candidate.sum()) / FALSE_COLUMNS)
-    tier = _tiers(candidates, evidence, needed)
+    tier = _tiers(evidence, needed)
     remaining = np.flatnonzero(is_remaining)
     strength = evidence.target + evidence.residual
     remaining = remaining[np.lexsort((-strength[remaining], tier[remaining]))]
@@ -107,7 +122,9 @@ def order_columns(
         codes = candidates.sample_codes(pool)
         importance = np.zeros(len(pool))
         if with_trees:
-            importance, beats_copies = _importance(codes, response, candidates.plan.rng(6))
+            importance, beats_copies = _importance(
+                codes, response, candidates.plan.rng(Stream.IMPORTANCE_TREES)
+            )
             # A pool that was picked from more columns would beat its copies by that choice alone.
             if is_independent and len(remaining) <= POOL:
                 tier[pool[beats_copies]] = np.minimum(tier[pool[beats_copies]], CLEAR)
@@ -129,13 +146,12 @@ def with_the_rest(candidates: Candidates, first: Sequence[int] | np.ndarray) -> 
     return np.concatenate([first, rest]).astype(np.int64)
 
 
-def _tiers(candidates: Candidates, evidence: Evidence, needed: np.ndarray) -> np.ndarray:
+def _tiers(evidence: Evidence, needed: np.ndarray) -> np.ndarray:
     """Return each column's tier, given the evidence that the first three need."""
     # The residual has a third of the level.
     best = np.maximum(evidence.target, evidence.residual - np.log(3))
     tier = (best <= needed[:, None]).sum(axis=0)
-    rates = np.minimum(*map(candidates.discovery_rates, (evidence.target, evidence.residual)))
-    return np.where(rates <= LIKELY_RATE, np.minimum(tier, LIKELY), tier)
+    return np.where(evidence.is_likely, np.minimum(tier, LIKELY), tier)
 
 
 def _importance(

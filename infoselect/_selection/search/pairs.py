@@ -8,9 +8,9 @@ from scipy import special
 
 from infoselect._engine import trends
 from infoselect._engine.counts import FEW_VALUES
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.screen import residual_outputs
+from infoselect._selection.store import Candidates
 from infoselect._threads import Threads, lazy
 
 # Pairs are screened on this many rows, among this many columns: 8 million pairs at most. In a

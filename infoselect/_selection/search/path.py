@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.order import (
     Evidence,
@@ -15,6 +14,7 @@ from infoselect._selection.search.order import (
 from infoselect._selection.search.revision import backward, renew_joint_steps
 from infoselect._selection.search.steps import Request, Step
 from infoselect._selection.search.stepwise import Effort, Stepwise
+from infoselect._selection.store import Candidates
 from infoselect._threads import Threads
 
 # The backward step runs this many times at most. A further round seldom changes anything.
@@ -54,7 +54,6 @@ class Path:
         It is False for the paper's criterion, which only takes single steps.
     """
 
-    candidates: Candidates
     steps: list[Step]
     order: Order
     fit: CrossFit
@@ -62,17 +61,6 @@ class Path:
     refused: Step | None
     displaced: dict[int, int | None]
     allows_sets: bool
-
-    def linear_order(self) -> Order:
-        """Return the order for a model that can use neither bends nor interactions."""
-        if self.evidence is None:
-            return self.order
-        included = [step.column for step in self.steps if step.how == "included"]
-        chosen = [step.column for step in self.steps]
-        target = self.evidence.target.copy()
-        target[chosen] = np.inf
-        evidence = Evidence(target, self.evidence.residual)
-        return order_columns(self.candidates, self.fit, evidence, included, with_trees=False)
 
 
 def find_path(candidates: Candidates, request: Request, threads: Threads) -> Path:
@@ -103,7 +91,6 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
         runners_up = [] if ranking is None else ranking.by_trend[search.is_open[ranking.by_trend]]
         order = Order(with_the_rest(candidates, [*chosen, *runners_up]), *[len(chosen)] * 3)
     return Path(
-        candidates,
         search.steps,
         order,
         search.fit,
@@ -112,3 +99,15 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
         displaced,
         allows_sets=request.criterion is None,
     )
+
+
+def linear_order(candidates: Candidates, path: Path) -> Order:
+    """Return the order for a model that can use neither bends nor interactions."""
+    if path.evidence is None:
+        return path.order
+    included = [step.column for step in path.steps if step.how == "included"]
+    chosen = [step.column for step in path.steps]
+    target = path.evidence.target.copy()
+    target[chosen] = np.inf
+    evidence = Evidence.adjusted(candidates, target, path.evidence.residual)
+    return order_columns(candidates, path.fit, evidence, included, with_trees=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.plan import Plan
 from infoselect._selection.search.crossfit import CrossFit
+from infoselect._selection.setup import Plan
 from infoselect._targets import Likelihood
 
 # The factors by which `Response.information` tries shrinking a prediction towards the baseline.
@@ -45,7 +45,7 @@ class Response:
         n_outputs = 0
         for view, outcome in zip(target.best_views(fit.gains), target.factor_outcomes, strict=True):
             part = plan.parts[view]
-            values = part.likelihood.plain
+            values = part.likelihood.response
             if target.is_censored:
                 # The plain log-rank score also follows what decides who leaves a study early.
                 # Cox's working response does not.
@@ -85,7 +85,7 @@ class Response:
                     weight = weight * self.is_known[rows, span.start]
                 if weight.any():
                     values = self.values[rows, span] * scale
-                    total += likelihood.plain_information(
+                    total += likelihood.response_information(
                         values, predicted[:, span] * scale, weight
                     )
             return total

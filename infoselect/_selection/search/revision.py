@@ -22,7 +22,7 @@ def renew_joint_steps(search: Stepwise, displaced: dict[int, int | None]) -> boo
     old = [step.column for step in search.steps if step.how == "joint"]
     fixed = [index for index, step in enumerate(search.steps) if step.how != "joint"]
     # A line cannot stand for a category, and one that was made from the target has no valid test.
-    statistics = search.candidates.statistics
+    statistics = search.statistics
     has_line = ~(statistics.is_encoded | (statistics.is_categorical & (statistics.n_values > 2)))
     is_open = search.is_open.copy()
     is_open[old] = True

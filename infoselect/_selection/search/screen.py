@@ -7,9 +7,9 @@ from scipy import special
 
 from infoselect._engine import cells
 from infoselect._engine.spacings import Partition
-from infoselect._selection.plan import Part, Plan
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit
+from infoselect._selection.setup import Part, Plan, Stream
+from infoselect._selection.store import Candidates
 from infoselect._threads import Threads, lazy
 
 # Each partition costs a pass over the sampled values. Eight choose no better columns than two.
@@ -36,7 +36,7 @@ def residual_outputs(fit: CrossFit, plan: Plan) -> np.ndarray:
     )
     if len(residuals) <= TREND_OUTPUTS:
         return residuals
-    mix = plan.rng(3, len(fit.columns)).normal(size=(TREND_OUTPUTS, len(residuals)))
+    mix = plan.rng(Stream.OUTPUT_MIX, len(fit.columns)).normal(size=(TREND_OUTPUTS, len(residuals)))
     return mix.astype(np.float32) @ residuals
 
 
@@ -49,7 +49,7 @@ class Screen:
         self._threads = threads
 
     def rank(self, fit: CrossFit, columns: np.ndarray) -> Ranking:
-        """Rank some rising columns by what they could add to a model."""
+        """Rank some ascending columns by what they could add to a model."""
         candidates = self._candidates
         if candidates.is_whole and not fit.columns:
             nats = candidates.statistics.nats[columns]  # The same estimate, in finer slices.
@@ -82,7 +82,11 @@ class Screen:
             return [self._partition(one_cell, label) for _, label in targets]
         codes = np.array([column.codes[plan.sample] for column in fit.columns])
         levels = [cells.as_levels(np.ascontiguousarray(values)) for values, _ in targets]
-        seeds = plan.rng(2, len(codes)).integers(2**62, size=max(PARTITIONS, len(targets))).tolist()
+        seeds = (
+            plan.rng(Stream.SCREEN_CELLS, len(codes))
+            .integers(2**62, size=max(PARTITIONS, len(targets)))
+            .tolist()
+        )
 
         def partition(number: int) -> Partition:
             turn = (number + len(codes)) % len(targets)

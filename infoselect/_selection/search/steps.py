@@ -2,21 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from infoselect._selection.plan import Plan
-
-
-class Criterion(Protocol):
-    """The paper's criterion, which replaces the screens when `method` names another estimator."""
-
-    def __call__(self, chosen: Sequence[int], candidates: np.ndarray) -> np.ndarray:
-        """Return the estimate of I(chosen + candidate; target) for each candidate."""
-
-    def on(self, plan: Plan) -> "Criterion":
-        """Return the same criterion on the rows of a fold's plan."""
+from infoselect._selection.search.criterion import JointInformation
 
 
 @dataclass(frozen=True)
@@ -30,7 +19,7 @@ class Request:
     most: int
     alpha: float
     include: Sequence[int]
-    criterion: Criterion | None = None
+    criterion: JointInformation | None = None
     tick: Callable[[], object] = lambda: None
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from infoselect._selection.column import Column
 from infoselect._selection.search.additive import FIRST_COLUMNS
-from infoselect._selection.search.candidates import Candidates
 from infoselect._selection.search.crossfit import CrossFit, CrossFitter
 from infoselect._selection.search.linear import LinearScreen
 from infoselect._selection.search.pairs import FALSE_LEADS, PAIR_COLUMNS, PAIR_ROWS, PairScreen
 from infoselect._selection.search.screen import Ranking, Screen
 from infoselect._selection.search.steps import Request, Step
+from infoselect._selection.store import Candidates
 from infoselect._threads import Threads, lazy
 
 # A pair displaces a single column that passes only by gaining this many times as much per column.
@@ -96,11 +96,12 @@ class Stepwise:
         self, candidates: Candidates, request: Request, effort: Effort, threads: Threads
     ) -> None:
         self.candidates = candidates
+        self.statistics = candidates.statistics
         self.request = request
         self.fitter = CrossFitter(candidates.plan, threads, effort.is_rough)
         self.steps: list[Step] = []
         self.fit = self.fitter.empty
-        self.is_open = candidates.statistics.is_candidate
+        self.is_open = self.statistics.is_candidate
         self.modified: set[int] = set()
         self.refused: Step | None = None
         self.ranking: Ranking | None = None

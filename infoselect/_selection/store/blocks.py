@@ -17,7 +17,7 @@ from infoselect._engine.spacings import Partition
 from infoselect._engine.sparse_orders import SparseOrders
 from infoselect._selection.column import TREND_BINS, Column
 from infoselect._selection.inference import EXACT_ROWS, ScoreTest, exact_evidence
-from infoselect._selection.plan import FOLDS, Plan
+from infoselect._selection.setup import FOLDS, Plan
 from infoselect._selection.store.univariate import Sorted, Univariate
 from infoselect._targets import PRIOR_ROWS
 
@@ -31,7 +31,7 @@ SERIAL_ROWS = 256
 class Block:
     """Some columns of the table, sorted, with the statistics of each.
 
-    Every query takes `which`, rising positions in the block, and returns an array with one entry
+    Every query takes `which`, ascending positions in the block, and returns an array with one entry
     for each along its first axis. Rows are in the plan's shuffled order.
 
     A category of many values is target-encoded. If `is_training` is given, of shape (shuffled
@@ -182,7 +182,7 @@ class Block:
         return np.max([trends.unit_trends(orders, r, unit, n_units) for r in residuals], axis=0)
 
     def halves(self, which: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return whether the rising `rows` are above each column's median, as packed bits."""
+        """Return whether the ascending `rows` are above each column's median, as packed bits."""
         upper = trends.upper_halves(self._full_orders(which), int(rows[-1]) + 1)
         return trends.pack_bits(upper if upper.shape[1] == len(rows) else upper[:, rows])
 

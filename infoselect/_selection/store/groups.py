@@ -10,7 +10,7 @@ from scipy import special
 from infoselect._columns import Table
 from infoselect._engine.counts import joint_labels
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.plan import Plan
+from infoselect._selection.setup import Plan
 from infoselect._selection.store.blocks import Block
 from infoselect._selection.store.univariate import Univariate
 from infoselect._stats import cross_fitted_ridge, normal_scores, principal_axes

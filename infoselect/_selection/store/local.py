@@ -27,7 +27,7 @@ class ColumnStore(Protocol):
     n_columns: int
 
     def ask(self, query: Callable[..., np.ndarray], columns: np.ndarray, *args: Any) -> np.ndarray:
-        """Call a method of `Block` for rising `columns`, and join the answers in that order."""
+        """Call a method of `Block` for ascending `columns`, and join the answers in that order."""
 
 
 class Locator:

@@ -16,7 +16,7 @@ from infoselect._engine.fingerprints import stored_hashes
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import TREND_BINS, Column
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.plan import Plan
+from infoselect._selection.setup import Plan
 from infoselect._selection.store.blocks import as_records
 from infoselect._selection.store.univariate import Univariate
 
@@ -70,7 +70,7 @@ class SparseBlock:
         entropy = special.entr(np.diff(self.bin_edges(all_columns)) / self._n_rows).sum(axis=1)
         nats = []
         for scorer in self._univariate.scorers:
-            test = scorer.test if scorer.test.is_plain else scorer.test.plain()
+            test = scorer.test if scorer.test.is_pooled else scorer.test.pooled()
             estimate = scorer.smooth_nats(self._contrasts(all_columns, test))
             nats.append(estimate.clip(0, np.minimum(entropy, scorer.entropy)))
         return np.column_stack(nats)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoselect._engine.fingerprints import first_alike
-from infoselect._selection.plan import Plan
+from infoselect._selection.setup import Plan
 from infoselect._selection.store.blocks import Block
 from infoselect._selection.store.local import ColumnStore
 from infoselect._stats import any_of

@@ -15,7 +15,7 @@ from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import TREND_BINS
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.plan import Part, Plan
+from infoselect._selection.setup import Part, Plan
 
 # A spacing reaches REACH x sqrt(rows in the slice) to each side, and a numeric target is cut into
 # rows^SLICE_POWER slices. Both are finer than in the search, which only ranks the columns: that
@@ -146,7 +146,7 @@ class Univariate:
             statistics = scorer.test.contrasts(columns.orders, columns.edges)
             effect_sizes = statistics
             if self.plan.target.adjustment is not None:
-                effect_sizes = scorer.test.plain().contrasts(columns.orders, columns.edges)
+                effect_sizes = scorer.test.pooled().contrasts(columns.orders, columns.edges)
             nats.append(scorer.nats(columns, effect_sizes))
             evidence.append(scorer.test.evidence(statistics))
         varies = (columns.orders[:, 1:] < ranks.TIED).any(axis=1, keepdims=True)

@@ -24,6 +24,7 @@ def survey(rng, n=600, scale=0.15, layout="scattered"):
     return X, 0.6 * X["nitrogen"] + fields[:, 7] + 0.3 * rng.normal(size=n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["auto", "relevant", "fewest"])
 @pytest.mark.parametrize("is_binary", [False, True])
 def test_unrelated_fields_are_seldom_selected(rng, mode, is_binary):

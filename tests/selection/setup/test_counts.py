@@ -9,7 +9,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from infoselect import PSSSelector, selection_frequencies
 from infoselect._cli import main
-from infoselect._selection import weights
+from infoselect._selection.setup import weights
 
 
 @pytest.fixture

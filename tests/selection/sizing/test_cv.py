@@ -195,6 +195,7 @@ def test_a_training_split_with_one_class(X, y, mode, estimator):
     assert np.isfinite(selector.curve().to_numpy()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode, cv", [(5, None), (5, 3), ("best", 3)])
 @pytest.mark.parametrize("kind", ["numbers", "categories", "feature groups"])
 def test_the_curve_of_pure_noise_stays_near_zero(rng, kind, mode, cv):

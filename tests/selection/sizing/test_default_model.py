@@ -9,8 +9,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from infoselect._engine import boosting
 from infoselect._engine.ranks import MISSING
-from infoselect._selection.curve.model import ridge_predictions
-from infoselect._selection.splits import Split
+from infoselect._selection.setup.splits import Split
+from infoselect._selection.sizing.default_model import ridge_predictions
 from infoselect._stats import PENALTIES, LeastSquares, centre_and_normalize
 
 from seeds import generator

@@ -36,6 +36,7 @@ def echoes(rng):
     return X, cause.sum(axis=1) + rng.normal(size=1200)
 
 
+@pytest.mark.slow
 def test_a_set_passes_where_no_column_does(weak):
     """About half of the draws give a set. In the others the columns enter jointly."""
     n_large_sets = 0

@@ -3,17 +3,18 @@
 The records hold only lists, dicts and arrays, so they are safe to pickle.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.leaks import class_leaks
-from infoselect._selection.modes import Selection
-from infoselect._selection.search import Path
-from infoselect._selection.study import Study
-from infoselect._selection.swaps import Swaps, measure_swaps
+from infoselect._selection.explain.leaks import class_leaks
+from infoselect._selection.explain.swaps import Swaps, measure_swaps
+from infoselect._selection.search import Search
+from infoselect._selection.setup import Study
+from infoselect._selection.sizing import Selection
 from infoselect._stats import centre_and_normalize
 from infoselect._words import listed
 
@@ -26,20 +27,26 @@ LEAKS = [
 ]
 
 
-def describe(
-    selection: Selection, information: np.ndarray, study: Study, path: Path, alpha: float
-) -> tuple[Record, Record]:
-    """Return what to keep of the steps, and of all the columns."""
-    statistics = study.statistics
-    roles = study.data.roles
+@dataclass(frozen=True)
+class Summary:
+    """The last stage's result: what to keep of the chosen `steps`, and of all the `columns`."""
+
+    steps: Record
+    columns: Record
+
+
+def summarize(study: Study, search: Search, selection: Selection, alpha: float) -> Summary:
+    """Describe each step, and say why each column was chosen or not."""
+    candidates, path, roles = search.candidates, search.path, study.roles
+    statistics = candidates.statistics
     chosen = [step.column for step in selection.steps]
     evidence = statistics.evidence if path.evidence is None else path.evidence.target
-    is_related = study.candidates.discovery_rates(evidence) <= alpha
-    swaps = measure_swaps(study.candidates, path.fit, chosen, is_related)
+    is_related = candidates.discovery_rates(evidence) <= alpha
+    swaps = measure_swaps(candidates, path.fit, chosen, is_related)
     steps = {
         "feature": [roles.names[column] for column in chosen],
         "position": np.array(chosen, np.int64),
-        "mi": information,
+        "mi": selection.figures.information,
         "p_value": np.array([step.p_value for step in selection.steps], float),
         "entered": [step.how for step in selection.steps],
         "interchangeable": [
@@ -51,20 +58,21 @@ def describe(
         "feature": list(roles.names),
         "own_mi": statistics.nats,
         "own_p_value": np.exp(-statistics.evidence),
-        "reason": _reasons(study, path, chosen, swaps, is_related),
+        "reason": _reasons(study, search, chosen, swaps, is_related),
         "is_leak": statistics.is_leak,
-        "is_class_leak": class_leaks(study),
+        "is_class_leak": class_leaks(study, statistics),
         "members": roles.members,
     }
-    return steps, columns
+    return Summary(steps, columns)
 
 
 def _reasons(
-    study: Study, path: Path, chosen: list[int], swaps: list[Swaps], is_related: np.ndarray
+    study: Study, search: Search, chosen: list[int], swaps: list[Swaps], is_related: np.ndarray
 ) -> list[str]:
     """Say why each column was chosen or not. A later reason here overrules an earlier one."""
-    statistics = study.statistics
-    roles = study.data.roles
+    candidates, path = search.candidates, search.path
+    statistics = candidates.statistics
+    roles = study.roles
     names = roles.names
     reasons = np.where(is_related, "related", "unrelated").astype(object)
 
@@ -78,7 +86,7 @@ def _reasons(
     for lost, rival in path.displaced.items():
         if chosen and lost not in chosen:
             if rival is None or rival not in chosen:
-                codes = study.candidates.sample_codes(np.array([lost, *chosen]))
+                codes = candidates.sample_codes(np.array([lost, *chosen]))
                 scores = centre_and_normalize(code_scores().take(codes))
                 rival = chosen[int(np.abs(scores[1:] @ scores[0]).argmax())]
             reasons[lost] = f"displaced by {names[rival]}"
@@ -106,15 +114,14 @@ def leak_notice(columns: Record) -> str:
     return notice and notice + advice
 
 
-def summary(steps: Record, columns: Record | None, all_columns: bool) -> pl.DataFrame:
+def summary_table(steps: Record, columns: Record | None, all_columns: bool) -> pl.DataFrame:
     """Return the table of `PSSSelector.summary`.
 
     It is built from plain series, as polars' own operations would hang in a forked process.
     """
     if all_columns and columns is None:
         raise ValueError(
-            "all_columns=True needs figures that release 0.1.0 did not store. Fit this selector"
-            " again."
+            "all_columns=True needs figures that were not stored with this selector. Fit it again."
         )
     columns = columns or {}
     members = columns.get("members", {})

@@ -1,10 +1,10 @@
-"""What the tests share: sums over units, one-sided t-tests, and corrections for many tests."""
+"""The products of a column's shapes with residuals, on which the score tests rest."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from infoselect._selection.plan import Part
+from infoselect._selection.setup import Part
 
 # The models' own approximations can produce a gain of this many nats per row of a balanced target,
 # so a test only credits a column with what it gains beyond that.

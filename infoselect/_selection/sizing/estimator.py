@@ -12,15 +12,13 @@ from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.utils.multiclass import type_of_target
 
-from infoselect._columns import as_frame
+from infoselect._columns import as_frame, in_memory, take_rows
 from infoselect._engine.ranks import MISSING
-from infoselect._selection.curve.curve import Point
-from infoselect._selection.curve.sample import Sample
-from infoselect._selection.curve.scoring import Scoring
-from infoselect._selection.output import take_rows
-from infoselect._selection.splits import Split
-from infoselect._selection.store import in_memory
-from infoselect._selection.study import Study
+from infoselect._selection.setup import Split, Study
+from infoselect._selection.sizing.curve import Point
+from infoselect._selection.sizing.inputs import ModelInputs
+from infoselect._selection.sizing.scoring import Scoring
+from infoselect._threads import Threads
 from infoselect._words import listed
 
 # Of a longer table, the model is fitted on this many random rows, which bounds its time.
@@ -39,20 +37,25 @@ class EstimatorModel:
     n_bisections = 2
 
     def __init__(
-        self, scoring: Scoring, study: Study, sample: Sample, tick: Callable[[], object]
+        self,
+        scoring: Scoring,
+        study: Study,
+        sample: ModelInputs,
+        threads: Threads,
+        tick: Callable[[], object],
     ) -> None:
         self._scoring = scoring
         self._sample = sample
-        self._roles = study.data.roles
-        self._threads = study.threads
+        self._roles = study.roles
+        self._threads = threads
         self._tick = tick
         self._config = sklearn.get_config() | {"enable_metadata_routing": False}
-        data, plan = study.data, study.plan
+        plan = study.plan
         if scoring.name is None:
             rows = np.argsort(plan.shuffle.rows[:MOST_ROWS])  # In the order of the user's table.
-            input_rows = data.problem.input_rows(plan.shuffle.rows[rows])
-            self._X = take_rows(as_frame(data.X), input_rows)
-            self._y = take_rows(as_frame(data.y), input_rows)
+            input_rows = study.input_rows(plan.shuffle.rows[rows])
+            self._X = take_rows(as_frame(study.X), input_rows)
+            self._y = take_rows(as_frame(study.y), input_rows)
             weight = None if plan.target.weight is None else plan.target.weight[rows]
         else:
             rows = plan.sample
@@ -60,7 +63,7 @@ class EstimatorModel:
             weight = plan.sample_weight if np.ptp(plan.sample_weight) else None
         self._weight = None if weight is None else weight / weight.mean(dtype=float)
         self._part = (np.arange(len(rows)) if plan.unit is None else plan.unit[rows]) % PARTS
-        self._folds = [split.among(rows) for split in study.splits]
+        self._folds = [split.among(rows) for split in sample.splits]
         # About seven sizes from one column to all.
         self.growth = max(1.5, len(self._roles.names) ** (1 / 6))
         self.metric = scoring.metric
@@ -211,7 +214,7 @@ def _named_target(study: Study, is_classes: bool) -> np.ndarray:
     outcome = plan.target.outcomes[0]
     if not is_classes:
         return outcome.values[plan.sample]
-    rows = study.data.problem.input_rows(plan.shuffle.rows[plan.sample])
-    labels = np.array(np.asarray(as_frame(study.data.y)).ravel()[rows].tolist())
+    rows = study.input_rows(study.sample_rows)
+    labels = np.array(np.asarray(as_frame(study.y)).ravel()[rows].tolist())
     is_usable = labels.dtype.kind in "biufU" and type_of_target(labels) in ("binary", "multiclass")
     return labels if is_usable else outcome.level[plan.sample]

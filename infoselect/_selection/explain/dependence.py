@@ -8,9 +8,8 @@ import polars as pl
 from infoselect._checks import warn
 from infoselect._columns import as_frame, is_dask, is_frame
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.plan import Plan
-from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
-from infoselect._selection.study import Study
+from infoselect._selection.setup import Plan, Study
+from infoselect._selection.store import Candidates, ColumnStatistics
 from infoselect._stats import whitening_matrix
 from infoselect._words import counted, either, named, setting
 
@@ -25,23 +24,23 @@ SERIAL_ROWS = 100
 NEAR = 0.25
 
 
-def warn_of_design(study: Study) -> None:
+def warn_of_design(study: Study, candidates: Candidates) -> None:
     """Warn of columns that are constant within a panel's groups, and of dependent rows."""
-    statistics = study.statistics
+    statistics = candidates.statistics
     plan = study.plan
     n_constant = int((statistics.is_usable & ~statistics.varies).sum())
-    if study.data.design.is_panel and n_constant:
+    if study.is_panel and n_constant:
         warn(
             f"A panel is compared within its groups, and {counted(n_constant, 'column')} never"
             f" {'varies' if n_constant == 1 else 'vary'} within a group. To judge such columns,"
             f" leave {named('time_column')} out."
         )
-    if plan.unit is not None or study.data.problem.has_counts or plan.n_rows < SERIAL_ROWS:
+    if plan.unit is not None or study.has_counts or plan.n_rows < SERIAL_ROWS:
         return
     grouping = either("pass groups to fit", "use --groups")
-    if min(statistics.inertia, study.data.problem.target.inertia) > SERIAL_INERTIA:
+    if min(statistics.inertia, study.target.inertia) > SERIAL_INERTIA:
         remedy = f"Set {setting('time_ordered', True)}"
-        if (name := _sorted_dates(as_frame(study.data.X))) is not None:
+        if (name := _sorted_dates(as_frame(study.X))) is not None:
             remedy = (
                 f"The rows follow {name!r}: set {setting('time_column', name)} (or, without that"
                 f" column, {setting('time_ordered', True)})"
@@ -51,7 +50,7 @@ def warn_of_design(study: Study) -> None:
             f" only tells the time or the subject can pass for signal. {remedy}, or"
             f" {grouping}."
         )
-    elif (share := _near_copies(study.store, plan, statistics)) > 0.05:
+    elif (share := _near_copies(candidates, plan, statistics)) > 0.05:
         warn(
             f"About {share:.0%} of the rows are near copies of others, as SMOTE, augmentation and"
             " repeated measurements make them, so noise can pass for signal. Select on the original"
@@ -72,7 +71,7 @@ def _sorted_dates(X: Any) -> str | None:
     return None
 
 
-def _near_copies(store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -> float:
+def _near_copies(candidates: Candidates, plan: Plan, statistics: ColumnStatistics) -> float:
     """Estimate the share of rows that are near copies of another row.
 
     It looks up the neighbours of 256 random rows among up to 8,192. Distances are taken in the
@@ -82,7 +81,7 @@ def _near_copies(store: ColumnStore, plan: Plan, statistics: ColumnStatistics) -
     columns = np.flatnonzero(statistics.is_candidate & (2 * statistics.n_values > plan.n_rows))[:24]
     if len(columns) < 6:
         return 0.0
-    scores = code_scores().take(store.ask(Block.sample_codes, columns)[:, :8192])
+    scores = code_scores().take(candidates.sample_codes(columns)[:, :8192])
     if len(whitener := whitening_matrix(np.cov(scores), floor=0.1)) < 6:
         return 0.0
     whitened = whitener.astype(np.float32) @ scores

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
+from tqdm import tqdm
 
-from infoselect._selection.curve import DefaultModel, EstimatorModel, Point, Sample, Scoring
-from infoselect._selection.effects import Effects, measure_effects
-from infoselect._selection.search import CrossFitter, Response
-from infoselect._selection.study import Study
-from infoselect._selection.swaps import MOST_FITTED, measure_swaps
+from infoselect._selection.explain.effects import Effects, measure_effects
+from infoselect._selection.explain.swaps import MOST_FITTED, measure_swaps
+from infoselect._selection.search import CrossFitter, Fold, Response
+from infoselect._selection.setup import Study
+from infoselect._selection.sizing import DefaultModel, EstimatorModel, ModelInputs, Point, Scoring
+from infoselect._selection.store import Candidates
+from infoselect._threads import Threads
 
 # The model is refitted with this many of the columns that least squares finds the best substitutes.
 SUBSTITUTES_TRIED = 2
@@ -32,12 +34,13 @@ class Explanation:
 
 
 def explain_columns(
-    study: Study, chosen: list[int], scoring: Scoring | None, bar: Any
+    study: Study, chosen: list[int], scoring: Scoring | None, threads: Threads, bar: tqdm
 ) -> Explanation:
     """Cross-validate a model with all the chosen columns, without each, and with substitutes."""
-    candidates = study.candidates
+    splits = study.make_splits()
+    candidates = Candidates(study, threads)
     plan = study.plan
-    fitter = CrossFitter(plan, study.threads, is_rough=False)
+    fitter = CrossFitter(plan, threads, is_rough=False)
     fit = fitter.extend(fitter.empty, candidates.fetch(chosen[:MOST_FITTED]))
     is_related = candidates.discovery_rates(candidates.evidence) <= 0.05
     stand_ins = []
@@ -46,10 +49,10 @@ def explain_columns(
         stand_ins.append(swaps.columns[best[swaps.is_redundant[best]]].tolist())
 
     columns = np.unique([*chosen, *(column for some in stand_ins for column in some)])
-    by_fold = [study.training_candidates(split) for split in study.splits]
-    sample = Sample(study, by_fold, columns.astype(np.int64))
-    score, metric = _scorer(study, sample, Response.of(plan, fit), scoring)
-    effects = measure_effects(study.data, plan, chosen)
+    folds = [Fold(split, candidates.for_training(split), None) for split in splits]
+    sample = ModelInputs(candidates, folds, columns.astype(np.int64))
+    score, metric = _scorer(study, sample, Response.of(plan, fit), scoring, threads)
+    effects = measure_effects(study, chosen)
     whole = score(chosen, MOST_FITTED) if chosen else None
 
     def explain(index: int) -> tuple[float, float, str | None, str | None]:
@@ -68,7 +71,7 @@ def explain_columns(
         substitute = None
         # A substitute must win back half of the loss, unless there is no clear loss to win back.
         if costs and not min(costs.values()) > max(importance / 2, error):
-            substitute = study.data.roles.names[min(costs, key=costs.__getitem__)]
+            substitute = study.roles.names[min(costs, key=costs.__getitem__)]
         bar.update()
         direction = effects.effects[index].direction(matters=importance > 3 * error)
         return importance, error, direction, substitute
@@ -77,7 +80,7 @@ def explain_columns(
     importances, errors, directions, substitutes = zip(*rows, strict=True) if rows else [()] * 4
     table = pl.DataFrame(
         [
-            pl.Series("feature", [study.data.roles.names[j] for j in chosen], pl.String),
+            pl.Series("feature", [study.roles.names[j] for j in chosen], pl.String),
             pl.Series("position", chosen, pl.Int64),
             pl.Series("importance", np.array(importances, float), nan_to_null=True),
             pl.Series("error", np.array(errors, float), nan_to_null=True),
@@ -89,20 +92,20 @@ def explain_columns(
 
 
 def _scorer(
-    study: Study, sample: Sample, response: Response, scoring: Scoring | None
+    study: Study, sample: ModelInputs, response: Response, scoring: Scoring | None, threads: Threads
 ) -> tuple[Callable[[Sequence[int], int], Point | None], str]:
     """Return a function that cross-validates some columns, and the name of its metric.
 
     Its second argument is the number of first columns that the default model's ridge gets.
     """
     if scoring is None:
-        default = DefaultModel(sample, response, study.threads, 0)
+        default = DefaultModel(sample, response, threads, 0)
         n_repeats = int(np.clip(ENSEMBLES // (len(sample.columns) + 1), 1, MOST_REPEATS))
         return partial(default.score_subset, n_repeats=n_repeats), default.metric
-    model = EstimatorModel(scoring, study, sample, lambda: None)
+    model = EstimatorModel(scoring, study, sample, threads, lambda: None)
 
     def score(columns: Sequence[int], _: int) -> Point | None:
-        orders = [np.array(columns, np.int64)] * len(study.splits)
+        orders = [np.array(columns, np.int64)] * len(sample.folds)
         return next(iter(model.points(orders, [len(columns)])), None)
 
     return score, model.metric

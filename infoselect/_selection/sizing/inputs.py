@@ -7,36 +7,37 @@ import numpy as np
 from infoselect._engine import boosting
 from infoselect._engine.counts import FEW_VALUES
 from infoselect._engine.ranks import MISSING, code_scores
-from infoselect._selection.search import Candidates
-from infoselect._selection.study import Study
+from infoselect._selection.search import Fold
+from infoselect._selection.store import Candidates
 
 
-class Sample:
-    """Some rising columns on the plan's sample of rows.
+class ModelInputs:
+    """Some ascending columns on the plan's sample of rows.
 
     Attributes
     ----------
-    folds : list of Split
-        The study's splits, as positions in the sample.
+    splits, folds : list of Split
+        The splits as rows of the plan, and as positions in the sample.
     codes, bins : ndarray of shape (at least the columns, rows)
         Rank codes, and coarser ones for trees. A column that was encoded from the target has a
         further row for each fold, made without that fold's held-out target.
     unit : ndarray of shape (rows,) or None
     """
 
-    def __init__(self, study: Study, by_fold: Sequence[Candidates], columns: np.ndarray) -> None:
-        plan, statistics = study.plan, study.statistics
+    def __init__(self, whole: Candidates, folds: Sequence[Fold], columns: np.ndarray) -> None:
+        plan, statistics = whole.plan, whole.statistics
         self.plan = plan
         self.columns = columns
-        self.folds = [split.among(plan.sample) for split in study.splits]
+        self.splits = [fold.split for fold in folds]
+        self.folds = [fold.split.among(plan.sample) for fold in folds]
         self.unit = None if plan.unit is None else plan.unit[plan.sample]
         self._encoded = columns[statistics.is_encoded[columns]]
-        self.codes = study.candidates.table_codes(columns)
+        self.codes = whole.table_codes(columns)
         if len(self._encoded):
-            fresh = [candidates.table_codes(self._encoded) for candidates in by_fold]
+            fresh = [fold.candidates.table_codes(self._encoded) for fold in folds]
             self.codes = np.vstack([self.codes, *fresh])
         self.bins = boosting.as_bins(self.codes, 32 if len(plan.sample) < 1000 else 64)
-        every = np.concatenate([columns, np.tile(self._encoded, len(by_fold))])
+        every = np.concatenate([columns, np.tile(self._encoded, len(folds))])
         self._is_categorical = statistics.is_categorical[every]
 
     def places(self, fold: int, columns: np.ndarray) -> np.ndarray:

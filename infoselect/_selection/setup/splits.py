@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.model_selection import PredefinedSplit
 
 from infoselect._checks import check_count, is_integer
-from infoselect._columns import is_dask
-from infoselect._selection.inputs import Problem
-from infoselect._selection.output import take_rows
-from infoselect._selection.plan import FOLDS, Plan
+from infoselect._columns import is_dask, take_rows
+from infoselect._selection.setup.observations import Observations
+from infoselect._selection.setup.plan import FOLDS, Plan
 from infoselect._words import named, setting
 
 # By default, folds are scored until they hold about this many informative rows, so a long table
@@ -20,18 +19,20 @@ SCORED_ROWS = 2000
 
 @dataclass(frozen=True)
 class Split:
-    """The rising rows of a plan that choose columns and fit a model, and those that score it."""
+    """The sorted rows that choose columns and fit a model, and those that score it."""
 
     train: np.ndarray
     held: np.ndarray
 
     def among(self, rows: np.ndarray) -> "Split":
-        """Return the split as rising positions in `rows`, without the rows that are not there."""
+        """Return the split as sorted positions in `rows`, without the rows that are not there."""
         train, held = (np.flatnonzero(np.isin(rows, side)) for side in (self.train, self.held))
         return Split(train.astype(np.uint32), held.astype(np.uint32))
 
 
-def make_splits(cv: Any, plan: Plan, problem: Problem, X: Any, y: Any, groups: Any) -> list[Split]:
+def make_splits(
+    cv: Any, plan: Plan, data: Observations, X: Any, y: Any, groups: Any
+) -> list[Split]:
     """Return the splits that have rows of the plan's sample on both sides.
 
     X, y and `groups` are the user's own, and only go to a splitter.
@@ -47,7 +48,7 @@ def make_splits(cv: Any, plan: Plan, problem: Problem, X: Any, y: Any, groups: A
             )
         splits = _fold_splits(plan, cv, cv)
     else:
-        splits = _user_splits(cv, plan, problem, X, y, groups)
+        splits = _user_splits(cv, plan, data, X, y, groups)
     in_sample = np.zeros(plan.n_rows, bool)
     in_sample[plan.sample] = True
     usable = [s for s in splits if in_sample[s.train].any() and in_sample[s.held].any()]
@@ -68,7 +69,7 @@ def has_fixed_rows(cv: Any) -> bool:
 def _n_scored_folds(plan: Plan) -> int:
     if plan.unit is not None:
         return FOLDS
-    informative = min(len(part.fold) * part.likelihood.richness for part in plan.parts)
+    informative = min(len(part.fold) * part.likelihood.informative_share for part in plan.parts)
     return int(np.clip(round(FOLDS * SCORED_ROWS / min(informative, len(plan.sample))), 1, FOLDS))
 
 
@@ -78,7 +79,7 @@ def _fold_splits(plan: Plan, n_folds: int, n_scored: int) -> list[Split]:
     In time, the blocks beside a held-out one are not trained on either: many slow columns together
     identify the time, and so the target of the neighbouring blocks.
     """
-    fold = plan.deal(n_folds)
+    fold = plan.assign_folds(n_folds)
     splits = []
     for number in range(n_scored):
         is_near = is_held = fold == number
@@ -89,15 +90,17 @@ def _fold_splits(plan: Plan, n_folds: int, n_scored: int) -> list[Split]:
     return splits
 
 
-def _user_splits(cv: Any, plan: Plan, problem: Problem, X: Any, y: Any, groups: Any) -> list[Split]:
-    n_rows = problem.n_given
+def _user_splits(
+    cv: Any, plan: Plan, data: Observations, X: Any, y: Any, groups: Any
+) -> list[Split]:
+    n_rows = data.n_given
     if isinstance(cv, str | type) or not (hasattr(cv, "split") or np.iterable(cv)):
         raise ValueError(
             f"cv={cv!r} is not valid. Use a number of folds, a splitter such as KFold(5), or a list"
             " of (train, test) pairs of row numbers."
         )
-    input_rows = problem.input_rows(plan.shuffle.rows)
-    if problem.has_counts and not has_fixed_rows(cv):
+    input_rows = data.input_rows(plan.shuffle.rows)
+    if data.has_counts and not has_fixed_rows(cv):
         # The splitter divides the observations, and not the rows that count them.
         n_rows = plan.n_rows
         repeated = np.sort(input_rows)
@@ -105,9 +108,9 @@ def _user_splits(cv: Any, plan: Plan, problem: Problem, X: Any, y: Any, groups: 
         cv = cv.split(np.empty((n_rows, 0)), take_rows(y, repeated), groups)
         input_rows = plan.shuffle.rows
     elif hasattr(cv, "split"):
-        if len(problem.rows_without_target):  # A stratified splitter refuses a missing value.
+        if len(data.rows_without_target):  # A stratified splitter refuses a missing value.
             stand_ins = np.arange(n_rows)
-            stand_ins[problem.rows_without_target] = input_rows[0]
+            stand_ins[data.rows_without_target] = input_rows[0]
             y = take_rows(y, stand_ins)
         cv = cv.split(np.empty((n_rows, 0)) if is_dask(X) else X, y, groups)
     splits = []

@@ -1,77 +1,91 @@
 """The table's columns as one path sees them: on all the rows, or on a fold's training rows."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Sequence
 
 import numpy as np
 
+from infoselect._columns import LazyTable, Table, warn_of_suspects
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import Column
 from infoselect._selection.inference import ScoreTest
-from infoselect._selection.plan import Plan
-from infoselect._selection.store import Block, ColumnStatistics, ColumnStore
+from infoselect._selection.setup import Split, Study
+from infoselect._selection.store.blocks import Block
+from infoselect._selection.store.cluster import ClusterStore
+from infoselect._selection.store.groups import group_block
+from infoselect._selection.store.local import ColumnStore, LocalStore, Overlay
+from infoselect._selection.store.statistics import ColumnStatistics
+from infoselect._selection.store.univariate import Univariate
 from infoselect._stats import any_of, discovery_rates
-from infoselect._threads import lazy
+from infoselect._threads import Threads, lazy
 
-
-class SampleCodes:
-    """Rank codes on the table's sample of rows, which all the paths of a fit share.
-
-    They are kept in memory if `keep` is set, and otherwise fetched from the store each time.
-    `values` takes some columns, and returns their values on the same rows, or NaN for a column that
-    is not a plain number.
-    """
-
-    def __init__(
-        self, store: ColumnStore, keep: bool, values: Callable[[np.ndarray], np.ndarray]
-    ) -> None:
-        self.values = values
-        self._store = store
-        self._codes = store.ask(Block.sample_codes, np.arange(store.n_columns)) if keep else None
-
-    def __call__(self, columns: np.ndarray) -> np.ndarray:
-        """Return the codes of some columns, in any order, as (columns, sample rows)."""
-        if self._codes is None:
-            return _stored_codes(self._store, columns)
-        is_all = np.array_equal(columns, np.arange(len(self._codes)))
-        return self._codes if is_all else self._codes[columns]
-
-
-def _stored_codes(store: ColumnStore, columns: np.ndarray) -> np.ndarray:
-    rising, place = np.unique(columns, return_inverse=True)
-    return store.ask(Block.sample_codes, rising)[place]
+# The curve holds this many rank codes in memory, at 3 bytes each. In a larger table it ends before
+# the last column.
+MOST_VALUES = 1 << 25
 
 
 class Candidates:
-    """Puts a path's questions to the store, in terms of the path's own rows.
+    """Sorts a study's columns, and answers a path's questions in terms of the path's own rows.
 
-    The store's columns are sorted once, on all the rows. A row that the path must not see is given
-    a residual and a weight of 0, or a cell of its own, so that it adds nothing to any answer.
+    The columns are sorted once, on all the rows. In the view of a fold, a row that the path must
+    not see is given a residual and a weight of 0, or a cell of its own, so that it adds nothing to
+    any answer.
 
-    Parameters
+    Attributes
     ----------
-    store, table_plan, statistics, codes
-        Those of the whole table. Of `statistics`, a fold reads nothing that depends on the target.
-    rows : ndarray, optional
-        Rising rows of the table's sample. The default is all the table's rows.
+    plan : Plan
+        That of the path's rows.
+    statistics : ColumnStatistics
+        Those of the whole table. A fold reads none that depends on the target.
+    is_whole : bool
+        Whether the path has all the rows.
+    holds_all : bool
+        Whether the codes of all the columns are in memory. `keep_codes` asks for that, if they fit.
     """
 
-    def __init__(
-        self,
-        store: ColumnStore,
-        table_plan: Plan,
-        statistics: ColumnStatistics,
-        codes: SampleCodes,
-        rows: np.ndarray | None = None,
-    ) -> None:
-        self.statistics = statistics
-        self.is_whole = rows is None
-        self.plan = table_plan if rows is None else table_plan.take(rows)
-        self.store = store
-        self._table_plan = table_plan
-        self._codes = codes
-        self._in_sample = slice(None) if rows is None else np.searchsorted(table_plan.sample, rows)
+    def __init__(self, study: Study, threads: Threads, keep_codes: bool = False) -> None:
+        self.plan = self._table_plan = study.plan
+        self._study = study
+        self._univariate = Univariate(study.plan)
+        self.store = _sorted_columns(study, self._univariate, threads)
+        self.statistics = ColumnStatistics.gather(self.store, study.plan, study.roles.is_usable)
+        self.is_whole = True
+        self.holds_all = keep_codes and self.n_columns * len(study.plan.sample) <= MOST_VALUES
+        self._codes = None
+        if self.holds_all:
+            self._codes = self.store.ask(Block.sample_codes, np.arange(self.n_columns))
+        self._in_sample: slice | np.ndarray = slice(None)
         self._fetched: dict[int, Column] = {}
         self._recent: set[int] = set()
+
+    @lazy
+    def _encoded(self) -> dict[int, Table]:
+        """The values of each column or feature group whose codes were made from the target."""
+        table, roles = self._study.table, self._study.roles
+        encoded = np.flatnonzero(self.statistics.is_encoded).tolist()
+        return {position: table.fetch(roles.columns_of([position])) for position in encoded}
+
+    def for_training(self, split: Split) -> "Candidates":
+        """Return the view of the sample's rows that a split trains on.
+
+        Codes that were made from the target are made again, from the training rows' target alone.
+        """
+        plan = self.plan
+        is_training = np.zeros(plan.n_rows, bool)
+        is_training[split.train] = True
+        blocks: dict[int, Block] = {
+            position: group_block(values, self._univariate, is_training)
+            for position, values in self._encoded.items()
+        }
+        view = copy.copy(self)
+        vars(view).pop("evidence", None)
+        view.store = Overlay(self.store, blocks) if blocks else self.store
+        view.is_whole = False
+        view._in_sample = np.flatnonzero(is_training[plan.sample])
+        view.plan = plan.take(plan.sample[view._in_sample])
+        view._fetched = {}
+        view._recent = set()
+        return view
 
     @property
     def n_columns(self) -> int:
@@ -106,20 +120,34 @@ class Candidates:
         """Return codes on all of the table's sample, as (columns, rows)."""
         if not len(columns):
             return np.zeros((0, len(self._table_plan.sample)), np.uint16)
-        codes = self._codes(columns)
+        if self._codes is None:
+            return self._stored_codes(columns)
+        is_all = np.array_equal(columns, np.arange(self.n_columns))
+        codes = self._codes if is_all else self._codes[columns]
         encoded = np.flatnonzero(self.statistics.is_encoded[columns])
         if len(encoded) and not self.is_whole:
             codes = codes.copy()
-            codes[encoded] = _stored_codes(self.store, columns[encoded])
+            codes[encoded] = self._stored_codes(columns[encoded])
         return codes
+
+    def _stored_codes(self, columns: np.ndarray) -> np.ndarray:
+        ascending, place = np.unique(columns, return_inverse=True)
+        return self.store.ask(Block.sample_codes, ascending)[place]
 
     def sample_codes(self, columns: np.ndarray) -> np.ndarray:
         """Return codes on the path's own sample, as (columns, rows)."""
         return np.ascontiguousarray(self.table_codes(columns)[:, self._in_sample])
 
     def sample_values(self, columns: np.ndarray) -> np.ndarray:
-        """Return the same as `SampleCodes.values`, on the path's own sample."""
-        return self._codes.values(columns)[:, self._in_sample]
+        """Return scaled values on the path's sample, or NaN if the store transformed a column."""
+        study = self._study
+        table = study.table.fetch(columns.tolist())
+        values = table.values()[:, study.sample_rows]
+        values -= values.mean(axis=1, keepdims=True)
+        values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
+        is_group = np.isin(columns, list(study.roles.members))
+        values[table.is_categorical | is_group | bool(self.plan.adjustments)] = np.nan
+        return values[:, self._in_sample]
 
     def evidence_against(self, tests: Sequence[ScoreTest]) -> np.ndarray:
         """Return each column's -log p for the best of some score tests."""
@@ -182,3 +210,20 @@ class Candidates:
         """Return packed bits for whether the sample's first rows are above a column's median."""
         rows = self._table_plan.sample[self._in_sample][:n_rows]
         return self.store.ask(Block.halves, columns, rows)
+
+
+def _sorted_columns(study: Study, univariate: Univariate, threads: Threads) -> ColumnStore:
+    """Sort the columns, and put each feature group in the place of its first member."""
+    table = study.table
+    store: ColumnStore
+    if isinstance(table, LazyTable):
+        store = ClusterStore(table, univariate)
+    else:
+        store = LocalStore.of(table, univariate, threads)
+    suspects = store.ask(Block.suspects, np.arange(store.n_columns))
+    warn_of_suspects(suspects, table.describe, words_are_missing=True)
+    groups = {
+        first: group_block(table.fetch(members), univariate)
+        for first, members in study.roles.members.items()
+    }
+    return Overlay(store, groups) if groups else store

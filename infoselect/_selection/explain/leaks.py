@@ -9,8 +9,8 @@ just as pure, but it is not defined by a single value.
 import numpy as np
 from scipy import special
 
-from infoselect._selection.store import cluster
-from infoselect._selection.study import Study
+from infoselect._selection.setup import Study
+from infoselect._selection.store import ColumnStatistics
 from infoselect._targets import Target
 
 # A pure set holds at least this share of the class. Less would flag ordinary rare symptoms.
@@ -28,13 +28,12 @@ LEAST_SURPRISE = 30
 MOST_CHECKED = 16
 
 
-def class_leaks(study: Study) -> np.ndarray:
+def class_leaks(study: Study, statistics: ColumnStatistics) -> np.ndarray:
     """Return a mask of the columns that give away one class, but not the whole target."""
-    statistics = study.statistics
     plan = study.plan
     is_leak = np.zeros(len(statistics.nats), bool)
-    rows = np.sort(plan.shuffle.rows[plan.sample])
-    if not (labels := _class_labels(study.data.problem.target.take(rows))):
+    rows = np.sort(study.sample_rows)
+    if not (labels := _class_labels(study.target.take(rows))):
         return is_leak
     # A leak of a class with the share p has at least LEAST_COVERAGE x -p log p nats, less noise.
     priors = np.concatenate([np.bincount(label + 1)[1:] for label in labels]) / len(plan.sample)
@@ -42,12 +41,12 @@ def class_leaks(study: Study) -> np.ndarray:
     is_possible = statistics.varies & ~statistics.is_leak
     if not plan.adjustments:  # An adjustment breaks ties, and takes information away.
         is_possible &= (statistics.n_values < plan.n_rows) & (statistics.nats > least_nats)
-    is_possible[list(study.data.roles.members)] = False
+    is_possible[list(study.roles.members)] = False
     columns = np.flatnonzero(is_possible)
     columns = columns[np.argsort(-statistics.nats[columns], kind="stable")[:MOST_CHECKED]]
     if not len(columns):
         return is_leak
-    table = cluster.some_columns(study.data.problem.table.take(rows), columns.tolist())
+    table = study.table.take(rows).fetch(columns.tolist())
     for index, values in enumerate(table.values()):
         distinct, value_codes = np.unique(values, return_inverse=True)
         n_ordered = 0 if table.is_categorical[index] else int(np.isfinite(distinct).sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -18,6 +19,21 @@ FOLDS = 5
 SAMPLE_ROWS = 16_384
 # A class counts as a property of whole units if they explain this share of its variance.
 SHARED_CLASS = 0.8
+
+
+class Stream(IntEnum):
+    """The random streams of a fit. Each job has its own, so that none disturbs another's draws."""
+
+    SHUFFLE = 0
+    HALVINGS = 1
+    SCREEN_CELLS = 2
+    OUTPUT_MIX = 3
+    FOLDS = 4
+    CURVE_TREES = 5
+    IMPORTANCE_TREES = 6
+    GLOBAL_TEST = 7
+    STRATIFIED_TEST = 8
+    OPTIMISM = 9
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,8 @@ class Plan:
         As in `Design`, in shuffled order.
     table_rows : slice or ndarray
         The rows of the shuffled table that this plan covers.
+    canonical_rows : ndarray or None
+        The whole table's rows in order of time or of content, from which the shuffle started.
     """
 
     shuffle: Shuffle
@@ -75,6 +93,7 @@ class Plan:
     adjustments: tuple[Adjustment | None, ...]
     seed: int
     table_rows: slice | np.ndarray
+    canonical_rows: np.ndarray | None
 
     @classmethod
     def draw(
@@ -87,15 +106,16 @@ class Plan:
         start: np.ndarray | None = None,
     ) -> "Plan":
         """Shuffle a whole table's rows, starting from the order `start` if it is given."""
-        rows = np.random.default_rng([seed, 0]).permutation(target.n_rows)
+        rows = np.random.default_rng([seed, Stream.SHUFFLE]).permutation(target.n_rows)
         shuffle = Shuffle(rows if start is None else start[rows])
         unit = None if unit is None else unit[shuffle.rows].astype(np.uint32)
         time = None if sequence is None else np.argsort(sequence)[shuffle.rows]
         adjustments = tuple(each and each.take(shuffle.rows) for each in adjustments)
-        return cls(shuffle, target.take(shuffle.rows), unit, time, adjustments, seed, slice(None))
+        target = target.take(shuffle.rows)
+        return cls(shuffle, target, unit, time, adjustments, seed, slice(None), start)
 
     def take(self, rows: np.ndarray) -> "Plan":
-        """Return the plan of some rising rows of a whole table. It knows no other row's target."""
+        """Return the plan of some ascending rows of a table. It knows no other row's target."""
         unit = None
         if self.unit is not None:
             unit = np.unique(self.unit[rows], return_inverse=True)[1].astype(np.uint32)
@@ -115,10 +135,10 @@ class Plan:
         """Place values of this plan's rows among the whole table's, with 0 for the others."""
         return _scatter(values, self.table_rows, len(self.shuffle.rows))
 
-    def deal(self, n_folds: int) -> np.ndarray:
+    def assign_folds(self, n_folds: int) -> np.ndarray:
         """Return each row's fold. Units stay whole, and otherwise the folds are stratified."""
         if self.unit is not None:
-            return random_folds(self.n_units, n_folds, self.rng(4))[self.unit]
+            return random_folds(self.n_units, n_folds, self.rng(Stream.FOLDS))[self.unit]
         level = self.target.level
         if not all(outcome.is_ordered for outcome in self.target.outcomes):
             level = label_codes(level)  # Whatever names the classes had.
@@ -126,7 +146,7 @@ class Plan:
 
     @lazy
     def fold(self) -> np.ndarray:
-        return self.deal(FOLDS).astype(np.uint8)
+        return self.assign_folds(FOLDS).astype(np.uint8)
 
     @lazy
     def parts(self) -> list[Part]:
@@ -150,7 +170,7 @@ class Plan:
 
     @lazy
     def sample(self) -> np.ndarray:
-        """Up to `SAMPLE_ROWS` rising rows, in which rare classes are over-represented."""
+        """Up to `SAMPLE_ROWS` ascending rows, in which rare classes are over-represented."""
         if self.n_rows <= SAMPLE_ROWS:
             return np.arange(self.n_rows)
         return enriched_sample(self._strata(), SAMPLE_ROWS)
@@ -193,9 +213,9 @@ class Plan:
         pairs = zip(self.parts, values, strict=True)
         return np.sum([part.spread(each, self.n_rows) for part, each in pairs], axis=0)
 
-    def rng(self, *stream: int) -> np.random.Generator:
+    def rng(self, stream: Stream, *job: int) -> np.random.Generator:
         """Return a generator that depends on the seed and the job, and not on the thread."""
-        return np.random.default_rng([self.seed, *stream])
+        return np.random.default_rng([self.seed, stream, *job])
 
 
 def _scatter(values: np.ndarray, rows: slice | np.ndarray, n_rows: int) -> np.ndarray:

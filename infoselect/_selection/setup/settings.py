@@ -6,8 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._checks import check_count, is_integer, warn
+from infoselect._checks import Seed, check_count, is_integer, warn
+from infoselect._methods import Method
 from infoselect._words import GOALS, counted, named, setting
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The parameters of `PSSSelector`, as the user gave them. They are documented there."""
+
+    n_features_to_select: int | float | str
+    tolerance: float | None
+    estimator: Any
+    scoring: Any
+    cv: Any
+    min_features_to_select: int | None
+    max_features_to_select: int | None
+    method: Method
+    task: str
+    alpha: float
+    include: Any
+    given: Any
+    feature_groups: Any
+    categorical_features: Any
+    time_ordered: bool
+    time_column: Any
+    weights: str
+    n_jobs: int | None
+    random_state: Seed
+    progress: bool | str
 
 
 @dataclass(frozen=True)
@@ -26,13 +53,13 @@ class Settings:
     tolerance: float | None
 
     @classmethod
-    def of(cls, selector: Any, n_columns: int, n_included: int) -> "Settings":
-        asked = selector.n_features_to_select
-        alpha = selector.alpha
+    def of(cls, parameters: Parameters, n_columns: int, n_included: int) -> "Settings":
+        asked = parameters.n_features_to_select
+        alpha = parameters.alpha
         if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
             raise ValueError(f"alpha={alpha!r} is not valid. Use a level between 0 and 1.")
-        tolerance = _tolerance(selector.tolerance)
-        least, most = _limits(selector, n_columns, n_included)
+        tolerance = _tolerance(parameters.tolerance)
+        least, most = _limits(parameters, n_columns, n_included)
         is_word = isinstance(asked, str) and asked in GOALS
         count = None if is_word else _count(asked, n_columns, n_included)
         if count is not None and not least <= count <= most:
@@ -40,15 +67,17 @@ class Settings:
                 f"{setting('n_features_to_select', asked)} asks for {counted(count, 'column')},"
                 f" but the limits allow {least} to {most}. Leave the limits out, or use a word."
             )
-        settings = cls(asked if is_word else "count", count, least, most, float(alpha), tolerance)
+        settings = cls(
+            str(asked) if is_word else "count", count, least, most, float(alpha), tolerance
+        )
         if tolerance is not None and settings.mode != "fewest":
             warn(
                 f"{setting('tolerance', tolerance)} has no effect with"
                 f" {setting('n_features_to_select', asked)}. Only 'fewest' uses it."
             )
         for name in ("estimator", "scoring"):
-            is_given = getattr(selector, name) is not None
-            if is_given and selector.cv is None and not settings.is_sized_by_curve:
+            is_given = getattr(parameters, name) is not None
+            if is_given and parameters.cv is None and not settings.is_sized_by_curve:
                 raise ValueError(
                     f"{named(name)} sizes only 'fewest' and 'best', and"
                     f" {setting('n_features_to_select', asked)} would not use it. Choose one of"
@@ -73,10 +102,10 @@ def _tolerance(tolerance: Any) -> float | None:
     return float(tolerance)
 
 
-def _limits(selector: Any, n_columns: int, n_included: int) -> tuple[int, int]:
+def _limits(parameters: Parameters, n_columns: int, n_included: int) -> tuple[int, int]:
     """Return the fewest and the most columns that may be selected."""
-    low = selector.min_features_to_select
-    high = selector.max_features_to_select
+    low = parameters.min_features_to_select
+    high = parameters.max_features_to_select
     least = 0 if low is None else check_count("min_features_to_select", low, least=0)
     most = n_columns if high is None else check_count("max_features_to_select", high)
     if high is not None and most < max(least, n_included):

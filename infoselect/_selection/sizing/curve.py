@@ -1,15 +1,11 @@
-"""A model's held-out score for the first columns of each fold's order, at sizes taken on demand."""
+"""A model's held-out score by the number of columns."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-# Each size up to this is scored once it lies below the cut, so that each of the first columns has a
-# gain of its own. Beyond it, the columns between two scored sizes share a gain evenly.
-DENSE_SIZES = 12
 # Draws that estimate the optimism of the top, to within a few percent.
 DRAWS = 500
 
@@ -68,73 +64,31 @@ def optimism(points: Sequence[Point], rng: np.random.Generator) -> float:
     return float(noise[np.arange(len(noise)), (scores + noise).argmax(axis=1)].mean())
 
 
-class Model(Protocol):
-    """What a curve asks of a model.
+@dataclass(frozen=True)
+class Curve:
+    """The points that have been scored, by ascending size.
 
-    A `metric` that `is_bounded` runs up to 1, and is told in points of 0.01. Each size on the
-    curve's grid is `growth` times the last, and `n_bisections` more sizes narrow down a cut.
+    A `metric` that `is_bounded` runs up to 1, and is told in points of 0.01.
     """
 
+    points: list[Point]
     metric: str
     is_bounded: bool
-    growth: float
-    n_bisections: int
 
-    def points(self, orders: Sequence[np.ndarray], sizes: Sequence[int]) -> list[Point]:
-        """Score each fold on the first columns of its own order. Size 0 may have no score."""
-
-
-class Curve:
-    """The curve from no column to `largest` columns."""
-
-    def __init__(self, model: Model, orders: Sequence[np.ndarray], largest: int) -> None:
-        self.model = model
-        self.orders = orders
-        self.largest = largest
-        self._points: dict[int, Point | None] = {}
-
-    def grid(self) -> list[int]:
-        """Return sizes from none to all. They spread faster past 30, where the curve is smooth."""
-        sizes = {0, self.largest}
-        size = 1.0
-        while size < self.largest:
-            sizes.add(round(size))
-            size = max(size + 1, size * self.model.growth ** (1 + (size > 30)))
-        return sorted(sizes)
-
-    def at(self, sizes: Iterable[int]) -> list[Point]:
-        """Return the points of some sizes, in rising order, and score those that are new."""
-        wanted = sorted({min(size, self.largest) for size in sizes})
-        if new := [size for size in wanted if size not in self._points]:
-            scored = {point.size: point for point in self.model.points(self.orders, new)}
-            self._points |= {size: scored.get(size) for size in new}
-        return [point for size in wanted if (point := self._points[size]) is not None]
-
-    @property
-    def points(self) -> list[Point]:
-        return self.at(self._points)
-
-    def up_to(self, size: int) -> list[Point]:
-        """Return the points up to `size`, with every one of the first sizes."""
-        dense = range(min(size, DENSE_SIZES))
-        return self.at([*dense, size, *(s for s in (*self.grid(), *self._points) if s < size)])
+    def at(self, size: int) -> Point:
+        """Return the point of the largest scored size that is at most `size`."""
+        return [point for point in self.points if point.size <= size][-1]
 
     @property
     def unit(self) -> float:
         """The scale of tolerances: 1 for a bounded metric, and otherwise the curve's range."""
-        return 1.0 if self.model.is_bounded else float(np.ptp([p.score for p in self.points]))
+        return 1.0 if self.is_bounded else float(np.ptp([point.score for point in self.points]))
 
     def first_within(self, tolerance: float, least: int) -> int:
-        """Return the first size from `least` on that is this near the top, found by bisection."""
-        for n_remaining in range(self.model.n_bisections, -1, -1):
-            points = [point for point in self.points if point.size >= least]
-            threshold = highest(points).score - tolerance
-            size = next(point.size for point in points if point.score >= threshold)
-            before = max((point.size for point in points if point.size < size), default=size)
-            if size - before <= max(1, size // 20) or not n_remaining:
-                break
-            self.at([(before + size) // 2])
-        return size
+        """Return the first size from `least` on that is this near the top."""
+        points = [point for point in self.points if point.size >= least]
+        threshold = highest(points).score - tolerance
+        return next(point.size for point in points if point.score >= threshold)
 
     def information(self, size: int, unshared: Sequence[int] = ()) -> np.ndarray:
         """Return the information in nats for each size from 1 to `size`.
@@ -144,7 +98,7 @@ class Curve:
         steps that end at the sizes `unshared` get only what they gain themselves. Where squared
         error and log loss rank the records differently, the nats are put in rising order.
         """
-        points = self.up_to(size)
+        points = [point for point in self.points if point.size <= size]
         sizes = np.array([point.size for point in points])
         records = np.maximum.accumulate([point.score for point in points])
         is_record = np.diff(records, prepend=-np.inf) > 0

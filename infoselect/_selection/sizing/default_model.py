@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from infoselect._engine import boosting
-from infoselect._selection.curve.curve import Point
-from infoselect._selection.curve.sample import Sample
 from infoselect._selection.search import Response, blend
-from infoselect._selection.splits import Split
+from infoselect._selection.setup import Split, Stream
+from infoselect._selection.sizing.curve import Point
+from infoselect._selection.sizing.inputs import ModelInputs
 from infoselect._stats import PENALTIES, nested_ridges, squared_lengths, unit_sums
 from infoselect._threads import Threads
 
@@ -76,7 +76,7 @@ class DefaultModel:
 
     def __init__(
         self,
-        sample: Sample,
+        sample: ModelInputs,
         response: Response,
         threads: Threads,
         n_tested: int,
@@ -159,7 +159,7 @@ class DefaultModel:
         prediction = np.zeros((len(fold.held), target.shape[1]), np.float32)
         # As in a random forest, useless columns crowd out useful ones, and so cost something.
         trees = boosting.Trees(TREES, RATE, int(np.clip(np.sqrt(len(places)), 3, 30)))
-        rng = self._sample.plan.rng(5, number, repeat)
+        rng = self._sample.plan.rng(Stream.CURVE_TREES, number, repeat)
         bins = self._sample.bins[places]
         for span, train in self._response.training_sets(fold.train):
             if len(places) and len(train):

@@ -1,28 +1,26 @@
 """How the target changes along each selected column, with the other selected columns held fixed."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
-import polars as pl
 from scipy import optimize, special, stats
 
+from infoselect._columns import column_values
 from infoselect._engine import ranks
 from infoselect._selection.column import Column
-from infoselect._selection.output import column_values
-from infoselect._selection.plan import Plan
-from infoselect._selection.store import cluster
-from infoselect._selection.study import Data
+from infoselect._selection.explain.bins import (
+    MOST_BINS,
+    Bins,
+    category_bins,
+    dummy_level,
+    is_high,
+    number_bins,
+)
+from infoselect._selection.explain.outputs import effect_outputs
+from infoselect._selection.setup import Study
 from infoselect._stats import centre_and_normalize, hinge_basis, orthonormal, unit_sums
 
-# A column is cut into at most this many bins, of about this many rows or more.
-MOST_BINS = 10
-BIN_ROWS = 20
-# Of a target with more classes than this, the commonest get an effect.
-MOST_CLASSES = 6
 # An effect is adjusted for up to this many of the first columns, with this many rows for each.
 MOST_ADJUSTED = 32
 ROWS_PER_COLUMN = 15
@@ -33,8 +31,6 @@ KNOTS = (-1.5, -0.7, 0.7, 1.5)
 # by this share of its squares. With many rows, any small wiggle would be significant.
 LEVEL = 0.01
 LEAST_MISFIT = 0.1
-# What an array and the series of polars and pandas are called if they have no name.
-UNNAMED = ("y0", "", "0")
 
 
 @dataclass(frozen=True)
@@ -116,13 +112,14 @@ class Effects:
     n_outputs: int
 
 
-def measure_effects(data: Data, plan: Plan, chosen: Sequence[int]) -> Effects:
+def measure_effects(study: Study, chosen: Sequence[int]) -> Effects:
     """Regress the target on each column's bins and on the lines, bends and steps of the others."""
-    outputs, quantity, output_names, n_outputs = _outputs(data, plan)
+    outputs, quantity, output_names, n_outputs = effect_outputs(study)
+    weight = study.plan.sample_weight
     # An output with gaps is fitted on its own, with a weight of 0 for the rows that lack it.
     blocks = outputs[:, None] if np.isnan(outputs).any() else [outputs]
     by_block = [
-        _regress(data, plan, chosen, np.nan_to_num(block), plan.sample_weight * ~np.isnan(block[0]))
+        _regress(study, chosen, np.nan_to_num(block), weight * ~np.isnan(block[0]))
         for block in blocks
     ]
     effects = [
@@ -137,11 +134,12 @@ def measure_effects(data: Data, plan: Plan, chosen: Sequence[int]) -> Effects:
 
 
 def _regress(
-    data: Data, plan: Plan, chosen: Sequence[int], outputs: np.ndarray, weight: np.ndarray
+    study: Study, chosen: Sequence[int], outputs: np.ndarray, weight: np.ndarray
 ) -> list[Effect]:
     """Return each chosen column's effect on `outputs`, of shape (outputs, sample rows)."""
-    rows = plan.shuffle.rows[plan.sample]
-    input_rows = data.problem.input_rows(rows)
+    plan = study.plan
+    rows = study.sample_rows
+    input_rows = study.input_rows(rows)
     weight = (weight / weight.mean()).astype(np.float32)
     unit = None if plan.unit is None else plan.unit[plan.sample]
     adjustment = plan.target.adjustment
@@ -156,11 +154,11 @@ def _regress(
         return (values - np.average(values, 1, weight, keepdims=True)) * np.sqrt(weight)
 
     def read(position: int) -> tuple[np.ndarray, bool]:
-        table = cluster.some_columns(data.problem.table, [position])
+        table = study.table.fetch([position])
         return table.column(0)[rows], bool(table.is_categorical[0])
 
     n_adjusted = min(MOST_ADJUSTED, len(rows) // ROWS_PER_COLUMN)
-    adjusted_for = data.roles.columns_of(chosen)[:n_adjusted]
+    adjusted_for = study.roles.columns_of(chosen)[:n_adjusted]
     knots = KNOTS if len(rows) >= ROWS_FOR_KNOTS * len(adjusted_for) else ()
     shapes = {
         position: centre_and_normalize(adjusted(_terms(*read(position), knots)).astype(np.float32))
@@ -191,23 +189,23 @@ def _regress(
         return replace(effect_on(target), on_ranks=on_ranks)
 
     def group_effect(name: str, members: Sequence[int]) -> Effect:
-        names = data.problem.table.names
+        names = study.table.names
         member_names = [names[member] if names else f"x{member}" for member in members]
-        columns = (column_values(data.X, member, input_rows) for member in members)
-        if (level := _dummy_level(columns, len(rows))) is not None:
+        columns = (column_values(study.X, member, input_rows) for member in members)
+        if (level := dummy_level(columns, len(rows))) is not None:
             categories = np.array([*member_names, "none of these"], object)
-            return binned_effect(name, members, _category_bins(level, categories[level]))
+            return binned_effect(name, members, category_bins(level, categories[level]))
         labels = []
         contrasts = []
         for member, label in zip(members[:MOST_BINS], member_names, strict=False):
             values, is_categorical = read(member)
             if is_categorical:
-                originals = column_values(data.X, member, input_rows)
-                _, bins, category_names, _ = _category_bins(values, originals)
+                originals = column_values(study.X, member, input_rows)
+                _, bins, category_names, _ = category_bins(values, originals)
                 flag = bins == 0
                 label = f"{label} = {category_names[0]}"
             else:
-                flag = _is_high(values)
+                flag = is_high(values)
             flags = adjusted(flag[None].astype(float))
             labels.append(label)
             basis = basis_without([member])
@@ -217,37 +215,15 @@ def _regress(
 
     effects = []
     for position in chosen:
-        name = data.roles.names[position]
-        if len(members := data.roles.columns_of([position])) > 1:
+        name = study.roles.names[position]
+        if len(members := study.roles.columns_of([position])) > 1:
             effects.append(group_effect(name, members))
             continue
         values, is_categorical = read(position)
-        make_bins = _category_bins if is_categorical else _number_bins
-        binning = make_bins(values, column_values(data.X, position, input_rows))
+        make_bins = category_bins if is_categorical else number_bins
+        binning = make_bins(values, column_values(study.X, position, input_rows))
         effects.append(binned_effect(name, [position], binning))
     return effects
-
-
-def _dummy_level(columns: Iterable[np.ndarray], n_rows: int) -> np.ndarray | None:
-    """Return which column is 1 in each row, or -1 for none. If they are no dummies, return None."""
-    level = np.full(n_rows, -1)
-    for index, column in enumerate(columns):
-        if not all(isinstance(value, Real) and value in (0, 1) for value in column.tolist()):
-            return None
-        is_set = column.astype(bool)
-        if (level[is_set] >= 0).any():
-            return None
-        level[is_set] = index
-    return level
-
-
-def _is_high(values: np.ndarray) -> np.ndarray:
-    """Flag the values above the median, or those at it if it is also the maximum."""
-    present = values[~np.isnan(values)]
-    if not len(present):
-        return np.zeros(len(values), bool)
-    median = np.median(present)
-    return values > median if median < present.max() else values >= median
 
 
 def _bin_effects(
@@ -290,134 +266,3 @@ def _terms(values: np.ndarray, is_categorical: bool, knots: Sequence[float]) -> 
     line = line / (np.abs(line).max() or 1)
     hinges = hinge_basis(column.scores(), np.array(knots, np.float32))
     return np.vstack([column.shapes(), line, *hinges])
-
-
-Bins = tuple[str, np.ndarray, list[str], np.ndarray]
-
-
-def _number_bins(values: np.ndarray, originals: np.ndarray) -> Bins:
-    """Return the kind, each row's bin, and the bins' labels and middle values."""
-    is_missing = np.isnan(values)
-    present = np.flatnonzero(~is_missing)
-    present = present[np.argsort(values[present], kind="stable")]
-    n_bins = int(np.clip(len(present) // BIN_ROWS, 3, MOST_BINS))
-    _, level, counts = np.unique(values[present], return_inverse=True, return_counts=True)
-    if len(counts) > n_bins:
-        middle_ranks = (counts.cumsum() - counts / 2) / len(present)
-        level = np.unique((middle_ranks * n_bins).astype(int)[level], return_inverse=True)[1]
-    sizes = np.bincount(level)
-    middles = present[sizes.cumsum() - (sizes + 1) // 2]
-    bins = np.full(len(values), len(sizes))
-    bins[present] = level
-
-    is_time = originals.dtype.kind in "mM" or any(map(_is_time, originals[middles[:1]]))
-    x = np.arange(len(sizes), dtype=float) if is_time else values[middles]
-    labels = [
-        _time_label(originals[row]) if is_time else _number_label(originals[row], values[row])
-        for row in middles
-    ]
-    days = [re.sub(r"^(\d{4}-\d\d-\d\d)[T ].*", r"\1", label) for label in labels]
-    if len(set(days)) == len(labels):  # The time of day is not needed to tell the bins apart.
-        labels = days
-    if is_missing.any():
-        labels = [*labels, "missing"]
-        x = np.append(x, np.nan)
-    return "time" if is_time else "number", bins, labels, x
-
-
-def _number_label(original: object, value: float) -> str:
-    """Name an infinite value as such, although it is fitted just beyond the finite ones."""
-    return f"{original if original in (np.inf, -np.inf) else value:.4g}"
-
-
-def _is_time(value: object) -> bool:
-    return any(hasattr(value, name) for name in ("isoformat", "total_seconds", "start_time"))
-
-
-def _time_label(value: object) -> str:
-    if isinstance(value, np.datetime64):
-        return str(np.datetime_as_string(value, unit="auto"))
-    if isinstance(value, np.timedelta64):
-        value = value.astype("m8[us]").item()
-    return str(value).removesuffix(" 00:00:00")
-
-
-def _category_bins(values: np.ndarray, originals: np.ndarray) -> Bins:
-    """Return a bin for each of the commonest categories, and one that the others share."""
-    _, first, level, counts = np.unique(
-        values, return_index=True, return_inverse=True, return_counts=True
-    )
-    common = np.argsort(-counts, kind="stable")[: MOST_BINS - (len(counts) > MOST_BINS)]
-    place = np.full(len(counts), len(common))
-    place[common] = np.arange(len(common))
-    labels = [_category_label(originals[row]) for row in first[common]]
-    if len(common) < len(counts):
-        labels.append(f"{len(counts) - len(common)} others")
-    return "category", place[level], labels, np.arange(len(labels), dtype=float)
-
-
-def _category_label(value: object) -> str:
-    text = value.decode("latin-1") if isinstance(value, bytes) else str(value)
-    is_missing = not isinstance(value, str | bytes) and text in ("None", "nan", "NaT", "<NA>", "--")
-    return "missing" if is_missing else text
-
-
-def _outputs(data: Data, plan: Plan) -> tuple[np.ndarray, str, list[str], int]:
-    """Return the target as (outputs, sample rows), and the other three fields of `Effects`.
-
-    An output is NaN where its target is missing.
-    """
-    target = plan.target
-    input_rows = data.problem.input_rows(plan.shuffle.rows[plan.sample])
-    if target.is_censored:
-        # To first order, the log-rank score over its variance is the log of the hazard.
-        likelihood = data.problem.target.take(plan.shuffle.rows).likelihoods[0]
-        scores = likelihood.outputs[:, plan.sample].astype(float)
-        variance = likelihood.average(np.square(likelihood.outputs))
-        return scores / variance, "log hazard", ["log hazard"], 1
-    outputs = []
-    names = []
-    n_omitted = 0
-    for index, (name, outcome) in enumerate(zip(target.names, target.outcomes, strict=True)):
-        if len(target.outcomes) == 1 and name in UNNAMED:
-            name = "the target"
-        is_known = np.ones(len(input_rows), bool)
-        if target.is_known is not None:
-            is_known = target.is_known[index, plan.sample]
-        if outcome.is_ordered:
-            outputs.append(np.where(is_known, outcome.values[plan.sample], np.nan))
-            names.append(f"mean of {name}")
-            continue
-        labels = column_values(data.y, index, input_rows[is_known])
-        level = outcome.level[plan.sample]
-        classes, first, counts = np.unique(level[is_known], return_index=True, return_counts=True)
-        shown = np.argsort(-counts, kind="stable")[:MOST_CLASSES].tolist()
-        if len(classes) == 2:  # As in scikit-learn, the later label is the positive class.
-            order = _declared_order(data.y, index)
-            pair = [order.index(label) if order else label for label in labels[first[::-1]]]
-            shown = [int(_sorts_later(*pair))]
-        n_omitted += max(len(classes) - MOST_CLASSES, 0)
-        for number in shown:
-            outputs.append(np.where(is_known, level == classes[number], np.nan))
-            names.append(f"probability that {name} is {_category_label(labels[first[number]])}")
-    values = np.array(outputs, float)
-    if len(target.outcomes) > 1:
-        values /= np.nanstd(values, axis=1, keepdims=True) + 1e-300
-        return values, "target, in standard deviations", names, len(names) + n_omitted
-    quantity = names[0] if len(names) == 1 else "probability of each class"
-    return values, quantity, names, len(names) + n_omitted
-
-
-def _declared_order(y: Any, index: int) -> list[object]:
-    """Return the categories of an ordered pandas column or a polars Enum, or an empty list."""
-    dtype = list(y.dtypes)[index] if hasattr(y, "columns") else getattr(y, "dtype", None)
-    if isinstance(dtype, pl.Enum) or getattr(dtype, "ordered", False):
-        return list(dtype.categories)  # type: ignore[union-attr]
-    return []
-
-
-def _sorts_later(first: object, second: object) -> bool:
-    try:
-        return bool(first > second)  # type: ignore[operator]
-    except TypeError:
-        return str(first) > str(second)

@@ -13,7 +13,8 @@ from infoselect._engine.counts import shannon_entropy
 from infoselect._engine.ranks import MISSING
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import Column
-from infoselect._selection.search import Candidates, CrossFit, Response
+from infoselect._selection.search import CrossFit, Response
+from infoselect._selection.store import Candidates
 from infoselect._stats import block_gains, centre_and_normalize, orthonormal
 
 # Swaps are measured on this many rows.

@@ -1,15 +1,12 @@
 """The curve and the information of a selection, and the score that it promises on new rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from infoselect._selection.curve import NestedValidation
-from infoselect._selection.modes import Selection
-from infoselect._selection.plan import Plan
-from infoselect._selection.scores import JointInformation
 from infoselect._selection.search import Step
-from infoselect._selection.settings import Settings
+from infoselect._selection.setup import Plan
+from infoselect._selection.sizing.validation import Validation
 from infoselect._words import setting
 
 
@@ -36,35 +33,23 @@ class Figures:
     forecast: str
 
 
-def figures_of(
-    selection: Selection,
-    validation: NestedValidation | None,
-    criterion: JointInformation | None,
-    settings: Settings,
-    plan: Plan,
+def held_out_figures(
+    validation: Validation, steps: list[Step], is_cut: bool, plan: Plan
 ) -> Figures:
-    """Return held-out figures if there is a `validation`. The paper's criterion keeps its own."""
-    if validation is None:
-        figures = _corrected(selection.steps, settings.alpha, plan)
-    else:
-        figures = _held_out(validation, selection.steps, settings.is_sized_by_curve, plan)
-    if criterion is None:
-        return figures
-    return replace(figures, information=criterion.along([step.column for step in selection.steps]))
-
-
-def _held_out(validation: NestedValidation, steps: list[Step], is_cut: bool, plan: Plan) -> Figures:
     """Return the figures of the nested cross-validation.
 
     If `is_cut`, the size was read off the curve, and the scores are lowered by that choice's
     optimism.
     """
-    curve = validation.curve
+    tracer = validation.reported
     size = len(steps)
     # Nothing shows that an included column, or the first of a pair, adds anything of its own.
     unshared = [number for number, step in enumerate(steps, 1) if step.how in ("included", "pair")]
-    information = validation.default.information(size, unshared).clip(max=plan.target.ceiling)
-    curve.at([0, size])
+    default = validation.default
+    default.score_up_to(size)
+    information = default.curve.information(size, unshared).clip(max=plan.target.ceiling)
+    tracer.score([0, size])
+    curve = tracer.curve
     points = curve.points
     shift = validation.optimism() if is_cut else 0.0
     table = {
@@ -73,11 +58,11 @@ def _held_out(validation: NestedValidation, steps: list[Step], is_cut: bool, pla
         "error": np.array([point.error for point in points]) * validation.error_factor(),
     }
     forecast = ""
-    if 0 < size <= curve.largest:
+    if 0 < size <= tracer.largest:
         (index,) = np.flatnonzero(table["size"] == size)
         expected = with_error(table["score"][index], table["error"][index])
-        forecast = f" The {curve.model.metric} to expect on new rows is {expected}."
-    return Figures(information, table, curve.model.metric, "held-out", forecast)
+        forecast = f" The {curve.metric} to expect on new rows is {expected}."
+    return Figures(information, table, curve.metric, "held-out", forecast)
 
 
 def with_error(value: float, error: float) -> str:
@@ -92,7 +77,7 @@ def with_error(value: float, error: float) -> str:
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
-def _corrected(steps: list[Step], alpha: float, plan: Plan) -> Figures:
+def corrected_figures(steps: list[Step], alpha: float, plan: Plan) -> Figures:
     """Return the figures of the search's own cross-fitted model, less the bias of selection.
 
     The best of M useless columns seems to gain about b = log(M) / n nats, which a step that fails

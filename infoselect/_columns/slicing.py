@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from infoselect._columns import as_frame, is_dask, is_pyarrow
+from infoselect._columns.containers import as_frame, is_dask, is_pyarrow
 
 
 def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:

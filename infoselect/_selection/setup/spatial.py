@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 
 from infoselect._columns import Table
 from infoselect._rows import LEAST_UNITS
-from infoselect._selection.plan import SAMPLE_ROWS
+from infoselect._selection.setup.plan import SAMPLE_ROWS
 from infoselect._stats import f_test, radial_basis
 from infoselect._targets import Adjustment, Target
 

@@ -1,0 +1,124 @@
+"""Finds the design of a study: which rows depend on each other, and what is adjusted for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infoselect._columns import Table
+from infoselect._engine.counts import FEW_VALUES
+from infoselect._rows import LEAST_UNITS, independent_units, time_blocks
+from infoselect._selection.setup.observations import Observations
+from infoselect._selection.setup.roles import Roles
+from infoselect._selection.setup.settings import Parameters
+from infoselect._selection.setup.spatial import find_map
+from infoselect._targets import Adjustment, Target
+from infoselect._words import named
+
+
+@dataclass(frozen=True)
+class Design:
+    """How the rows depend on each other, and what is adjusted for.
+
+    Attributes
+    ----------
+    target : Target
+        The target, adjusted for the given columns and for a panel's groups.
+    unit : ndarray of shape (rows,) or None
+        Each row's group, block of time or spatial block. A unit counts as one observation. It is
+        None if the rows are independent.
+    sequence : ndarray of shape (rows,) or None
+        The rows in order of time, group by group if there are groups.
+    adjustments : tuple of Adjustment or None
+        Each column gets the first of these that does not make it constant. None leaves it as it is.
+    notes : list of str
+        Phrases that describe the design in `task_`.
+    is_panel : bool
+        Whether there are both groups and a time column, and the target varies within the groups.
+    """
+
+    target: Target
+    unit: np.ndarray | None
+    sequence: np.ndarray | None
+    adjustments: tuple[Adjustment | None, ...]
+    notes: list[str]
+    is_panel: bool
+
+    @classmethod
+    def of(cls, parameters: Parameters, data: Observations, roles: Roles, groups: Any) -> "Design":
+        """Derive the design from the selector's parameters and the `groups` of `fit`."""
+        table = data.table
+        target = data.target
+        n_rows = table.n_rows
+        notes = []
+        given = table.fetch(roles.given)
+        adjustment = Adjustment.of(given.values(), given.is_categorical.tolist(), target.weight)
+        is_time_ordered = parameters.time_ordered
+        unit = independent_units(groups, is_time_ordered, target.series(), data.n_given, table.rows)
+        group = None if groups is None else unit
+        sequence = np.arange(n_rows) if is_time_ordered else None
+        varies_within = group is not None and _varies_within(target, group)
+        is_panel = roles.time is not None and varies_within
+        if roles.time is not None:
+            times = table.fetch([roles.time])
+            time_rank = _time_ranks(times, roles.names[roles.time])
+            sequence = np.lexsort((time_rank,) if group is None else (time_rank, group))
+            if group is None or is_panel:
+                unit = time_blocks(time_rank, target.series())
+        if unit is None:
+            # A given category of many values, with few rows in each, also serves as groups. Its
+            # residuals sum to 0 within a value, so they are far from independent.
+            sizes = [int(label.max()) + 1 for label in adjustment.labels]
+            if max(sizes, default=0) >= max(FEW_VALUES, n_rows / FEW_VALUES):
+                unit = adjustment.labels[int(np.argmax(sizes))]
+        if unit is None and (spatial := find_map(given, target, adjustment)) is not None:
+            adjustment = spatial.adjustment
+            unit = spatial.block
+            axes = " and ".join(roles.names[roles.given[axis]] for axis in spatial.axes)
+            notes.append(f"a surface over {axes} taken out, and {unit.max() + 1} blocks as groups")
+        if sequence is not None and group is None:
+            target = target.with_steps(sequence)
+
+        adjustments: tuple[Adjustment | None, ...] = (adjustment,) if roles.given else ()
+        if roles.given:
+            notes.insert(0, f"adjusted for {', '.join(roles.names[j] for j in roles.given)}")
+        if is_panel:
+            assert group is not None
+            adjustment = adjustment.within(group)
+            adjustments = (adjustment,)
+        elif varies_within and parameters.n_features_to_select not in ("best", "fewest"):
+            # "best" and "fewest" choose for a model, which will get the unadjusted columns.
+            assert group is not None
+            adjustments = (adjustment.within(group), adjustment if roles.given else None)
+        if len(adjustments) > 1 or is_panel:
+            notes.append("compared within groups")
+        if roles.given or is_panel:
+            target = target.adjusted(adjustment)
+        return cls(target, unit, sequence, adjustments, notes, is_panel)
+
+
+def _varies_within(target: Target, group: np.ndarray) -> bool:
+    """Return whether at least half of the rows are in groups within which the target varies."""
+    reference = np.zeros(group.max() + 1, np.int64)
+    reference[group] = target.level
+    group_varies = np.bincount(group, target.level != reference[group]) > 0
+    return bool(np.mean(group_varies[group]) >= 0.5)
+
+
+def _time_ranks(column: Table, name: str) -> np.ndarray:
+    """Check the time column, and return each row's rank among the distinct times."""
+    subject = f"{named('time_column')} {name!r}"
+    if column.is_categorical[0]:
+        raise ValueError(f"{subject} holds text or categories. Convert it to dates or numbers.")
+    if (missing := np.isnan(values := column.column(0))).any():
+        raise ValueError(
+            f"{subject} is missing in {missing.sum()} of {len(values)} rows. Give every row a"
+            " time, or drop it."
+        )
+    distinct, time_rank = np.unique(values, return_inverse=True)
+    if len(distinct) < LEAST_UNITS:
+        raise ValueError(
+            f"{subject} has {len(distinct)} different values, and holding out blocks of time"
+            f" needs at least {LEAST_UNITS}. Adjust for it with {named('given')} instead."
+        )
+    return time_rank

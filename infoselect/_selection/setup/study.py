@@ -1,0 +1,71 @@
+"""The result of the setup: X and y, checked, with their design."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from infoselect._columns import evaluated_once, in_memory, is_dask
+from infoselect._selection.setup.canonical import canonical_order
+from infoselect._selection.setup.design import Design
+from infoselect._selection.setup.observations import Observations, read_observations
+from infoselect._selection.setup.plan import Plan
+from infoselect._selection.setup.roles import Roles
+from infoselect._selection.setup.settings import Parameters
+from infoselect._selection.setup.splits import Split, make_splits
+
+
+@dataclass(frozen=True)
+class Study(Observations):
+    """The observations, with the roles of the columns and the plan of the rows.
+
+    Attributes
+    ----------
+    X, y, groups, cv
+        The user's own, for a splitter or an estimator. Only X may be on Dask.
+    is_panel : bool
+        Whether there are both groups and a time column, and the target varies within the groups.
+    """
+
+    X: Any
+    y: Any
+    groups: Any
+    cv: Any
+    roles: Roles
+    plan: Plan
+    is_panel: bool
+
+    @classmethod
+    def of(
+        cls, parameters: Parameters, X: Any, y: Any, groups: Any, sample_weight: Any, seed: int
+    ) -> "Study":
+        """Check the arguments of `fit` or `explain` against the selector's parameters."""
+        if any(map(is_dask, (X, y, groups, sample_weight))):
+            X, y, groups, sample_weight = evaluated_once(X, y, groups, sample_weight)
+            y, groups = in_memory(y), in_memory(groups)
+        options = parameters.task, parameters.categorical_features, parameters.weights
+        data = read_observations(X, y, sample_weight, *options)
+        roles = Roles.of(parameters, data.table)
+        design = Design.of(parameters, data, roles, groups)
+        start, unit = design.sequence, design.unit
+        if start is None:
+            start, unit = canonical_order(data.table, data.target, unit)
+        return cls(
+            **vars(replace(data, notes=data.notes + design.notes)),
+            X=X,
+            y=y,
+            groups=groups,
+            cv=parameters.cv,
+            roles=roles,
+            plan=Plan.draw(design.target, seed, unit, design.sequence, design.adjustments, start),
+            is_panel=design.is_panel,
+        )
+
+    @property
+    def sample_rows(self) -> np.ndarray:
+        """The rows of `table` that make up the plan's sample, in the sample's order."""
+        return self.plan.shuffle.rows[self.plan.sample]
+
+    def make_splits(self) -> list[Split]:
+        """Return the splits of the cross-validation. This uses up a generator passed as `cv`."""
+        return make_splits(self.cv, self.plan, self, self.X, self.y, self.groups)

@@ -1,0 +1,18 @@
+"""The third stage of a fit: cross-validates the search, and decides how many columns to keep."""
+
+from infoselect._selection.sizing.curve import Point
+from infoselect._selection.sizing.default_model import DefaultModel
+from infoselect._selection.sizing.estimator import EstimatorModel
+from infoselect._selection.sizing.inputs import ModelInputs
+from infoselect._selection.sizing.scoring import Scoring
+from infoselect._selection.sizing.stage import Selection, choose_size
+
+__all__ = [
+    "DefaultModel",
+    "EstimatorModel",
+    "ModelInputs",
+    "Point",
+    "Scoring",
+    "Selection",
+    "choose_size",
+]

@@ -1,0 +1,57 @@
+"""The rule by which each selection mode reads a size off a curve. No rule fits anything."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from infoselect._selection.setup import Settings
+from infoselect._selection.sizing.curve import Curve, Point, highest
+
+# The default tolerance of "fewest", as a share of `Curve.unit`.
+TOLERANCE = 0.01
+# "auto" tests the smallest set whose score is within this many standard errors of the top. A larger
+# allowance brings fewer false members, and costs a model more of its score.
+SET_ALLOWANCE = 0.75
+# "best" lowers the curve by this share of `Curve.unit` for each doubling of the number of columns.
+# With 0, it would keep all that do no harm.
+DOUBLING_PENALTY = 0.003
+# "best" gives up at most this share of `Curve.unit` to keep out columns that may be noise.
+MOST_SCORE_LOST = 0.02
+# The level at which "best" sees a difference between two sizes. A higher one keeps more columns.
+LEVEL = 0.1
+
+
+def tolerance(settings: Settings, curve: Curve) -> float:
+    """Return the score that "fewest" or "best" may give up, in the unit of the metric."""
+    if settings.mode == "best":
+        return MOST_SCORE_LOST * curve.unit
+    return TOLERANCE * curve.unit if settings.tolerance is None else settings.tolerance
+
+
+def set_size(points: Sequence[Point]) -> int:
+    """Return the smallest size whose score is not clearly below the top of `points`."""
+    top = highest(points)
+    return next(
+        p.size for p in points if top.score - p.score <= SET_ALLOWANCE * top.error_of_lead(p)
+    )
+
+
+def best_size(curve: Curve, least: int, n_likely: int) -> int:
+    """Return the largest size that the top does not beat, when each doubling has a price.
+
+    When in doubt, a column too many costs a model less than a column too few. That holds for the
+    columns that are likely to be more than noise. Others join only as far as they are needed to
+    come near the top, or to close a gap that is significant.
+    """
+    n_likely = max(least, n_likely)
+    near = curve.first_within(curve.unit * MOST_SCORE_LOST, least)
+    priced = [
+        replace(point, terms=point.terms - curve.unit * DOUBLING_PENALTY * np.log2(point.size))
+        for point in curve.points
+        if point.size >= least
+    ]
+    likely = [point for point in priced if point.size <= n_likely]
+    ample = [point.size for point in likely if not highest(likely).beats(point, LEVEL)][-1]
+    larger = [point for point in priced if point.size >= max(ample, near)]
+    return next(point.size for point in larger if not highest(larger).beats(point, LEVEL / 2))

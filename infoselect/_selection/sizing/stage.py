@@ -1,0 +1,253 @@
+"""Cuts the path: has the sizes scored that a mode needs, applies its rule, and says why."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoselect._selection.search import Path, Search, Step
+from infoselect._selection.setup import Settings, Study
+from infoselect._selection.sizing import modes
+from infoselect._selection.sizing.curve import highest
+from infoselect._selection.sizing.figures import Figures, corrected_figures, held_out_figures
+from infoselect._selection.sizing.scoring import Scoring
+from infoselect._selection.sizing.validation import Validation
+from infoselect._selection.store import ColumnStatistics
+from infoselect._threads import Threads
+from infoselect._words import counted, setting
+
+# The level of each test by which "best" and "fewest" see any signal. A higher one would find weaker
+# signals, and keep columns of pure noise more often.
+SIGNAL_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The chosen `steps`, why there are no more, and the `order` in which others would join."""
+
+    steps: list[Step]
+    reason: str
+    order: np.ndarray
+
+
+@dataclass(frozen=True)
+class Selection(Cut):
+    """The result of the sizing: the cut, and the figures that describe it."""
+
+    figures: Figures
+
+
+def choose_size(
+    study: Study,
+    search: Search,
+    settings: Settings,
+    scoring: Scoring | None,
+    threads: Threads,
+    tick: Callable[[], object],
+) -> Selection:
+    """Apply the mode's rule and then the limits. `tick` is called for each fit of an estimator."""
+    path = search.path
+    statistics = search.candidates.statistics
+    validation = None
+    if search.folds:
+        validation = Validation(study, search, scoring, settings.count, threads, tick)
+    if settings.count is not None:
+        cut = _count(settings.count, path)
+    elif settings.mode == "relevant":
+        cut = _relevant(settings, path, statistics)
+    elif settings.mode == "auto":
+        cut = _auto(settings, study.roles.names, path, statistics, validation)
+    else:
+        assert validation is not None
+        cut = _sized(settings, path, statistics, validation)
+    cut = _within_limits(cut, settings)
+    if validation is None:
+        figures = corrected_figures(cut.steps, settings.alpha, study.plan)
+    else:
+        figures = held_out_figures(validation, cut.steps, settings.is_sized_by_curve, study.plan)
+    return Selection(cut.steps, cut.reason, cut.order, figures)
+
+
+def _within_limits(cut: Cut, settings: Settings) -> Cut:
+    """Shorten a selection to the most columns allowed, or fill it up to the fewest."""
+    if len(cut.steps) > settings.most:
+        return replace(cut, steps=_first(cut.steps, settings.most), reason=_at_most(settings))
+    if (n_missing := settings.least - len(cut.steps)) <= 0:
+        return cut
+    spare = cut.order[~np.isin(cut.order, [step.column for step in cut.steps])]
+    steps = cut.steps + [Step(int(column), "minimum") for column in spare[:n_missing]]
+    reason = (
+        f"{cut.reason} For {setting('min_features_to_select', settings.least)},"
+        f" {counted(n_missing, 'more column')} came untested."
+    )
+    return Cut(steps, reason, cut.order)
+
+
+def _count(count: int, path: Path) -> Cut:
+    """Take the first `count` columns. Copies and constants come only if nothing else is left."""
+    spare = path.order.columns[len(path.steps) : count].tolist()
+    steps = path.steps + [Step(column, "single", 1.0) for column in spare]
+    return Cut(steps, f"Reached the number of columns asked for ({count}).", path.order.columns)
+
+
+def _auto(
+    settings: Settings,
+    names: Sequence[str],
+    path: Path,
+    statistics: ColumnStatistics,
+    validation: Validation | None,
+) -> Cut:
+    """Take the tested steps, and then one set of clear columns if that passes its test."""
+    steps = path.steps
+    reason = _refusal(settings, names, path, statistics)
+    if validation is None or not path.allows_sets:
+        return Cut(steps, reason, path.order.columns)
+    tracer = validation.default
+    last = min(path.order.n_clear, settings.most, tracer.largest)
+    sizes = [size for size in (*tracer.grid(), path.order.n_sure, last) if size <= last]
+    tracer.score([len(steps), tracer.largest, *sizes])
+    if points := tracer.score(size for size in sizes if size > len(steps)):
+        size = modes.set_size(points)
+        if (p_value := validation.set_p_value(size)) <= settings.alpha:
+            members = path.order.columns[len(steps) : size].tolist()
+            steps = steps + [Step(column, "set", p_value) for column in members]
+            reason = (
+                f"No further column or pair passed the test at alpha = {settings.alpha:g}, but a"
+                f" set of {len(members)} did (p = {p_value:.2g})."
+            )
+        else:
+            reason += f" Nor did a set of them (p = {p_value:.2g})."
+    n_related = int(_is_related(path, statistics)[path.order.columns[len(steps) :]].sum())
+    # Beside a leak no other column is needed, and the advice is to drop the leak.
+    if n_related and not statistics.is_leak.any():
+        reason += (
+            f" Columns left out that are clearly related to the target: {n_related}. To choose for"
+            f" a model, use {setting('n_features_to_select', 'best')}."
+        )
+    return Cut(steps, reason, path.order.columns)
+
+
+def _relevant(settings: Settings, path: Path, statistics: ColumnStatistics) -> Cut:
+    """Take the tested steps, and every other column that passes at the false discovery rate."""
+    assert path.evidence is not None
+    original = statistics.original
+    rates = path.evidence.target_rates.copy()
+    # A copy of a column that passed its step is as related as that column.
+    for step in path.steps:
+        copies = original == original[step.column]
+        rates[copies] = np.minimum(rates[copies], step.p_value)
+    others = path.order.columns[len(path.steps) :]
+    is_related = rates[others] <= settings.alpha
+    related = [Step(column, "related", rates[column]) for column in others[is_related].tolist()]
+    reason = (
+        "No further column is related to the target at a false discovery rate of"
+        f" alpha = {settings.alpha:g}."
+    )
+    unrelated = others[~is_related]
+    unrelated = unrelated[np.argsort(-path.evidence.target[unrelated], kind="stable")]
+    order = np.concatenate([others[is_related], unrelated])
+    return Cut(path.steps + related, reason, order)
+
+
+def _sized(
+    settings: Settings, path: Path, statistics: ColumnStatistics, validation: Validation
+) -> Cut:
+    """Read the size of "fewest" or "best" off the curve."""
+    tracer = validation.reported
+    order = validation.order
+    tracer.score([*tracer.grid(), order.n_likely])
+    if not _shows_signal(path, statistics, validation):
+        reason = "Neither a column nor a subset predicts clearly better than chance."
+        return Cut([], reason, order.columns)
+
+    n_included = sum(step.how == "included" for step in path.steps)
+    least = min(max(1, n_included, settings.least), tracer.largest)
+    if settings.mode == "best" and tracer is validation.default:
+        least = max(least, len(path.steps))
+    tracer.score([least])
+
+    def read_size() -> int:
+        tolerance = modes.tolerance(settings, tracer.curve)
+        tracer.bisect(tolerance, least)
+        if settings.mode == "best":
+            return modes.best_size(tracer.curve, least, order.n_likely)
+        return tracer.curve.first_within(tolerance, least)
+
+    wanted = read_size()
+    if tracer is validation.default:
+        # The gains need more sizes below the cut, and the rule must hold for those too.
+        tracer.score_up_to(min(wanted, settings.most))
+        wanted = read_size()
+    (cut,) = tracer.score([min(wanted, settings.most)])
+    curve = tracer.curve
+    top = highest(curve.points)
+    reason = f"Cross-validation chose {cut.size} of {counted(len(order.columns), 'column')}, "
+    if cut.score < top.score:
+        cost = top.score - cut.score
+        lost = f"{100 * cost:.1f} points" if curve.is_bounded else f"{cost:.2g}"
+        reason += f"{lost} below the best size ({top.size}) in {curve.metric}."
+    else:
+        reason += "the best size."
+    if wanted > settings.most:
+        reason += f" {_at_most(settings)}"
+    return Cut(_along(path, order.columns[: cut.size].tolist()), reason, order.columns)
+
+
+def _shows_signal(path: Path, statistics: ColumnStatistics, validation: Validation) -> bool:
+    """Return whether a step, a single column, a curve or the global test shows any signal."""
+    if path.steps or _is_related(path, statistics).any():
+        return True
+    if not statistics.is_candidate.any():
+        return False
+    for tracer in dict.fromkeys([validation.reported, validation.default]):
+        tracer.score(tracer.grid())
+        points = tracer.curve.points
+        if points[0].size == 0 and highest(points).beats(points[0], SIGNAL_LEVEL):
+            return True
+    return validation.global_p_value() <= SIGNAL_LEVEL
+
+
+def _is_related(path: Path, statistics: ColumnStatistics) -> np.ndarray:
+    """Return which unchosen columns are clearly associated with the target or the residual."""
+    assert path.evidence is not None
+    is_related = statistics.is_candidate & path.evidence.is_likely
+    is_related[statistics.original[[step.column for step in path.steps]]] = False
+    return is_related
+
+
+def _along(path: Path, columns: list[int]) -> list[Step]:
+    """Return steps for `columns`. They keep their tests for as long as they follow the path."""
+    pairs = enumerate(zip(path.steps, columns, strict=False))
+    n_same = min(len(columns), len(path.steps))
+    n_same = next((index for index, (step, column) in pairs if step.column != column), n_same)
+    return _first(path.steps, n_same) + [Step(column, "set") for column in columns[n_same:]]
+
+
+def _first(steps: list[Step], count: int) -> list[Step]:
+    """Return the first steps. One that was tested together with a later one loses its p-value."""
+    kept = steps[:count]
+    if sum(step.how == "pair" for step in kept) % 2:
+        kept[-1] = Step(kept[-1].column, "set")
+    if any(step.how == "joint" for step in steps[count:]):
+        kept = [Step(step.column, "set") if step.how == "joint" else step for step in kept]
+    return kept
+
+
+def _at_most(settings: Settings) -> str:
+    return f"Reached {setting('max_features_to_select', settings.most)}."
+
+
+def _refusal(
+    settings: Settings, names: Sequence[str], path: Path, statistics: ColumnStatistics
+) -> str:
+    """Return the sentence that says why the forward steps ended."""
+    if (refused := path.refused) is not None:
+        return (
+            f"No further column or pair passed the test: the best, {names[refused.column]!r}, has"
+            f" p = {refused.p_value:.2g}, above alpha = {settings.alpha:g}."
+        )
+    if len(path.steps) >= statistics.is_candidate.sum():
+        return "No column is left that varies and is not a copy of a chosen one."
+    if len(path.steps) >= settings.most:
+        return _at_most(settings)
+    return "No further column or pair kept its place when it was tested against the others."
