@@ -68,6 +68,7 @@ def test_ordinary_columns_seldom_look_coded(rng, kind):
     assert sum(codes_of(column) is not None for column in draws) <= 2
 
 
+@pytest.mark.slow
 def test_of_the_public_tables_only_air_quality_has_codes(data):
     coded = {}
     patterns = ["*/*.parquet", "*.csv", "*.arff", "*.data"]

@@ -25,6 +25,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", NULLS.values(), ids=NULLS)
 def test_level_holds_and_is_not_wasted(null):
     p_values = []
@@ -64,6 +65,7 @@ DISCRETE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", DISCRETE.values(), ids=DISCRETE)
 def test_level_holds_for_classes_that_are_bands_of_the_conditions(cut):
     n_rejected = 0

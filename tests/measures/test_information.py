@@ -119,6 +119,7 @@ def test_same_bits_for_any_dtype_call_and_thread_count(measure):
     assert np.allclose(measure(whole, base=2), np.divide(expected, np.log(2)))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.permutations(range(4)))
 def test_order_of_columns_and_arguments_changes_nothing(seed, order):
     X = tangle(seed)
@@ -130,6 +131,7 @@ def test_order_of_columns_and_arguments_changes_nothing(seed, order):
     assert mi(a, b, given=np.c_[*rest]) == mi(b, a, given=np.c_[*rest[::-1]]) >= 0
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.sampled_from([1e-200, 1e-6, 0.3, 1000.0, 1e200]))
 def test_units_move_only_the_entropy(seed, factor):
     X = tangle(seed)

@@ -41,6 +41,7 @@ def test_residuals_are_those_of_a_naive_risk_set(rng, is_weighted):
     assert target.likelihoods[0].residual(prediction)[0] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["auto", "fewest", "relevant"])
 def test_the_cause_of_entry_is_seldom_taken_for_a_cause_of_the_event(rng, mode):
     draws = (cohort(rng) for _ in range(12))

@@ -111,6 +111,7 @@ def test_a_target_that_only_one_group_has(X, rng):
     assert 0 in selector.order_ and np.isfinite(selector.curve()["score"].to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_what_decides_the_gaps_is_seldom_selected(rng):
     n_wrong = 0
     for _ in range(20):

@@ -41,6 +41,7 @@ MANY_CATEGORIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", MANY_CATEGORIES.values(), ids=MANY_CATEGORIES)
 def test_target_encoded_noise_is_seldom_selected(draw):
     """With a true rate of 5%, more than 4 of 20 draws would happen once in 400."""
@@ -85,6 +86,7 @@ def test_true_columns_are_taken_and_their_noisy_copies_named(numeric):
         assert twins[3] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("main_effect", [0, 2])
 def test_a_pair_is_found_among_hundreds(main_effect):
     for rng in generators(3):
@@ -110,6 +112,7 @@ def test_madelon_gives_only_real_columns(data):
     assert len(selected) >= 5 and selected <= real
 
 
+@pytest.mark.slow
 def test_energy_never_gives_its_random_columns(data):
     table = read_table(data / "energydata_complete.csv")
     for y in (table["Appliances"], table["Appliances"] > 60):
@@ -124,6 +127,7 @@ def subjects(rng):
     return X, rng.integers(2, size=40)[subject], subject
 
 
+@pytest.mark.slow
 def test_groups_keep_out_columns_that_only_name_the_subject():
     wrong = 0
     for rng in generators(20):
@@ -136,6 +140,7 @@ def test_groups_keep_out_columns_that_only_name_the_subject():
     assert found(X, y, subject) == {9}
 
 
+@pytest.mark.slow
 def test_time_order_keeps_out_unrelated_slow_series():
     wrong = 0
     for rng in generators(20):
@@ -149,6 +154,7 @@ def test_time_order_keeps_out_unrelated_slow_series():
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_slow_columns_do_not_pass_as_a_set_by_telling_the_time():
     """With a true rate of 5%, more than 3 of 20 draws would happen once in 60."""
     wrong = 0

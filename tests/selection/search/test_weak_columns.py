@@ -85,6 +85,7 @@ DESIGNS = {
 COARSE = ("two classes", "three classes", "amounts", "survival")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_kind_of_target_and_design(design):
     summaries = []
@@ -98,6 +99,7 @@ def test_every_kind_of_target_and_design(design):
     assert any("joint" in summary["entered"] for summary in summaries)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(60, 1000), (150, 150), (400, 60)])
 def test_pruning_seldom_leaves_pure_noise(shape):
     """With a true rate of 5%, more than 5 of 40 draws would happen once in 70."""
@@ -105,6 +107,7 @@ def test_pruning_seldom_leaves_pure_noise(shape):
     assert sum(len(selected(X[:, 1:], X[:, 0])) > 0 for X in draws) <= 5
 
 
+@pytest.mark.slow
 def test_few_groups_are_the_sample_size():
     """Twenty donors, whose target is constant, and ten true markers among 100."""
     n_true = n_false = 0

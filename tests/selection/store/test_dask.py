@@ -19,6 +19,7 @@ da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
 
 pytestmark = pytest.mark.timeout(180)
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +134,7 @@ def test_tasks_follow_the_workers_and_not_the_columns(client, X, y, monkeypatch)
     import dask
 
     compute, n_tasks = dask.compute, []
-    monkeypatch.setattr("infoselect._selection.store.cluster.LEAST_BLOCKS", 30)
+    monkeypatch.setattr("infoselect._columns.lazy.LEAST_BLOCKS", 30)
     monkeypatch.setattr(
         dask, "compute", lambda *tasks: n_tasks.append(len(tasks)) or compute(*tasks)
     )

@@ -27,6 +27,7 @@ def y(rng, X):
     return 4 * X[:, 3] + X[:, 7] + 4 * (X[:, 200] != 0) + rng.normal(size=3000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("numeric", [False, True])
 def test_scores_and_selections_agree_with_the_dense_table(rng, X, y, numeric, weighted):
