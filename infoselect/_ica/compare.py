@@ -17,6 +17,7 @@ from infoselect._checks import Seed, as_seed, check_flag
 from infoselect._ica.fitting import BLOCKS, FOLDS, Refined, starts
 from infoselect._ica.preparing import Cleaned, Subspace, as_unmixing, automatic_count
 from infoselect._ica.recording import as_recording, is_mne
+from infoselect._stats import consecutive_blocks
 from infoselect._threads import Threads
 from infoselect._words import setting
 
@@ -94,7 +95,7 @@ def compare_ica(
                 f"Too few rows: X has {n_rows}, and a comparison needs {min_rows}. Use a longer"
                 " recording."
             )
-        block_of_row = np.arange(n_rows) * BLOCKS // n_rows
+        block_of_row = consecutive_blocks(n_rows, BLOCKS)
         fold_of_row = block_of_row % FOLDS
         # Principal coordinates keep the channels' own geometry, which an entry such as PCA needs.
         axes = np.linalg.qr((space.whitener * data.units).T)[0].T / data.units

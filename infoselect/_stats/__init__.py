@@ -7,6 +7,7 @@ from infoselect._stats.bases import (
     quantile_knots,
     radial_basis,
 )
+from infoselect._stats.fastica import fastica
 from infoselect._stats.folds import (
     LEAST_ROWS,
     ROWS_PER_WEIGHT,
@@ -55,6 +56,8 @@ from infoselect._stats.single_index import ROWS_PER_PARAMETER, curved_indexes
 from infoselect._stats.sweep import LeastSquares
 from infoselect._stats.whitening import (
     centre_and_normalize,
+    inverse_square_root,
+    nearest_orthogonal,
     orthonormal,
     principal_axes,
     squared_lengths,
@@ -88,11 +91,14 @@ __all__ = [
     "curved_indexes",
     "discovery_rates",
     "f_test",
+    "fastica",
     "hat_basis",
     "hinge_basis",
+    "inverse_square_root",
     "least_squares",
     "mean_above_zero",
     "mid_ranks",
+    "nearest_orthogonal",
     "nested_ridges",
     "normal_quantiles",
     "normal_scores",

@@ -58,3 +58,18 @@ def orthonormal(
     """
     whitener = whitening_matrix(values @ values.T, relative_floor, floor)
     return whitener.astype(values.dtype) @ values
+
+
+def inverse_square_root(covariance: np.ndarray, floor: float = 1e-9) -> np.ndarray:
+    """Return the symmetric whitener, which of all whiteners changes the series least.
+
+    Eigenvalues under `floor` are raised to it, so the result is finite even without full rank.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    return axes / np.sqrt(variances.clip(floor)) @ axes.T
+
+
+def nearest_orthogonal(matrix: np.ndarray) -> np.ndarray:
+    """Return the orthogonal matrix that is nearest to a square one: U V' of its SVD U S V'."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right

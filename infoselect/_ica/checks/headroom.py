@@ -16,6 +16,7 @@ from infoselect._engine.rotations import KNOTS, rotation_gains
 from infoselect._ica.checks import chance
 from infoselect._ica.fitting import descent, refinement
 from infoselect._ica.preparing import symmetric_whitener
+from infoselect._stats import consecutive_blocks
 from infoselect._threads import Threads
 
 # Finer angles would find the last degrees of error, at a cost in time.
@@ -164,7 +165,7 @@ def _error_margin(pair: np.ndarray) -> float:
     if not gain_at(angle):
         # No rotation helps, so the gain is that of removing their correlation r, about r^2 / 2.
         change = np.mean(pair[0] * pair[1]) * pair[0] * pair[1]
-    block_sums = np.bincount(np.arange(n_rows) * 100 // n_rows, change - change.mean())
+    block_sums = np.bincount(consecutive_blocks(n_rows, 100), change - change.mean())
     error_by_rows = np.std(change) * np.sqrt(n_rows)
     error_by_blocks = np.linalg.norm(block_sums)
     return float(max(ERRORS * error_by_rows, BLOCK_ERRORS * error_by_blocks) / n_rows)

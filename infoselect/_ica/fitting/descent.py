@@ -19,6 +19,7 @@ from itertools import count, islice
 import numpy as np
 
 from infoselect._engine.rotations import entropies
+from infoselect._stats import inverse_square_root
 
 # The basis functions are a constant, the source y itself, and tanh(a y + b) for these a and b.
 SLOPES = np.array([2.5, 1, 0.3, 1, 1], np.float32)
@@ -149,7 +150,7 @@ def gradient_path(signals: np.ndarray) -> Iterator[np.ndarray]:
     Unlike Newton's, these steps are short in the directions that the data hardly determine, so an
     early stop leaves those near the start. They use Nesterov's momentum.
     """
-    unmixing = inverse_root_covariance(signals)
+    unmixing = inverse_square_root(np.cov(signals))
     velocity = np.zeros_like(unmixing)
     for n_steps in count():
         unmixing, gradient, curvature = _derivatives(unmixing, signals)
@@ -158,9 +159,3 @@ def gradient_path(signals: np.ndarray) -> Iterator[np.ndarray]:
         velocity = momentum * velocity + step
         unmixing = unmixing - (step + momentum * velocity) @ unmixing
         yield unmixing
-
-
-def inverse_root_covariance(signals: np.ndarray) -> np.ndarray:
-    """Return the symmetric whitener of signals of about unit variance, even if they lack rank."""
-    variances, axes = np.linalg.eigh(np.cov(signals))
-    return axes / np.sqrt(variances.clip(1e-9)) @ axes.T

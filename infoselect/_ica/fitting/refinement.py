@@ -22,6 +22,7 @@ from infoselect._ica.fitting import descent
 from infoselect._ica.fitting.descent import cost
 from infoselect._ica.fitting.starts import MOST_ITERATIONS
 from infoselect._ica.preparing import symmetric_whitener
+from infoselect._stats import consecutive_blocks, fastica, inverse_square_root
 from infoselect._threads import Threads
 
 # Rows are held out in this many blocks of time, dealt into this many folds. More blocks steady the
@@ -105,7 +106,7 @@ def validate(
     if n_rows < 5 * BLOCKS or n_components < 2:
         return Validation()
     signals = sources.astype(np.float32)
-    fold_of_row = np.arange(n_rows) * BLOCKS // n_rows % FOLDS
+    fold_of_row = consecutive_blocks(n_rows, BLOCKS) % FOLDS
     splits = [
         Split(signals.compress(~is_held_out, axis=1), signals.compress(is_held_out, axis=1))
         for is_held_out in fold_of_row == np.arange(FOLDS)[:, None]
@@ -211,20 +212,8 @@ def _is_clearly_positive(differences: np.ndarray) -> bool:
 
 def _refit_fastica(signals: np.ndarray) -> np.ndarray:
     """Return the unmixing that FastICA's steps reach from the symmetric whitening of `signals`."""
-    whitener = descent.inverse_root_covariance(signals).astype(np.float32)
-    white = whitener @ signals
-    n_components, n_rows = white.shape
-    rotation = np.eye(n_components, dtype=np.float32)
-    scores = np.empty_like(white)
-    for _ in range(MAX_REFIT_STEPS):
-        np.tanh(np.matmul(rotation, white, out=scores), out=scores)
-        slopes = 1 - np.array([[score @ score] for score in scores]) / n_rows
-        left, _, right = np.linalg.svd(scores @ white.T / n_rows - slopes * rotation)
-        previous = rotation
-        rotation = left @ right
-        if np.abs((rotation * previous).sum(axis=1)).min() > 1 - 1e-5:
-            break
-    return rotation @ whitener
+    whitener = inverse_square_root(np.cov(signals)).astype(np.float32)
+    return fastica(whitener @ signals, MAX_REFIT_STEPS, tolerance=1e-5) @ whitener
 
 
 def _try_newton_after_refit(splits: list[Split], threads: Threads) -> NewtonTrial:

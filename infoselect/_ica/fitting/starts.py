@@ -29,7 +29,7 @@ from sklearn.utils import check_random_state
 
 from infoselect._ica.preparing import whitening
 from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
-from infoselect._stats import Run
+from infoselect._stats import Run, consecutive_blocks, nearest_orthogonal
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
 
@@ -76,7 +76,7 @@ def in_halves(signals: np.ndarray) -> list[np.ndarray]:
     compact source in one half only.
     """
     n_rows = signals.shape[1]
-    blocks = np.arange(n_rows) * min(n_rows, HALVING_BLOCKS) // n_rows
+    blocks = consecutive_blocks(n_rows, min(n_rows, HALVING_BLOCKS))
     sides = np.bitwise_count(blocks) % 2
     return [signals.take(np.flatnonzero(sides == side), axis=1) for side in (0, 1)]
 
@@ -185,8 +185,7 @@ def _fit(
             model.set_params(w_init=escape).fit(signals.T.copy(order="K"))
         rotation = np.asarray(getattr(model, "components_", ()), float)
         if is_default:  # Orthogonal again, to double precision.
-            left, _, right = np.linalg.svd(rotation)
-            rotation = left @ right
+            rotation = nearest_orthogonal(rotation)
     if rotation.shape != shape or not np.isfinite(rotation).all():
         raise ValueError(
             f"ica={ica!r} must have a finite components_ of shape {shape} after fit, but has one"

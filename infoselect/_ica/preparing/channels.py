@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, linalg, stats
 
 from infoselect._rows import correlation_time
+from infoselect._stats import nearest_orthogonal
 
 # At most this share of the rows can be outliers. More than that is a feature of the recording.
 OUTLIER_SHARE = 0.02
@@ -176,23 +177,13 @@ def _is_rounding_error(weights: np.ndarray, values: np.ndarray, is_high_passed: 
     return bool(is_symmetric and least_kurtosis - 2 * tolerance < kurtosis < 2 * tolerance)
 
 
-def as_symmetric(whitener: np.ndarray, mixing: np.ndarray) -> np.ndarray:
-    """Return the rotation of a whitener whose signals are closest to the channels (ZCA whitening).
-
-    `mixing` is the square matrix that maps the whitener's signals to those channels. With its
-    singular value decomposition U S V', the rotation is U V'.
-    """
-    left, _, right = np.linalg.svd(mixing)
-    return left @ right @ whitener
-
-
 def symmetric_whitener(signals: np.ndarray) -> np.ndarray | None:
     """Return the inverse square root of the signals' covariance, or None if they lack full rank.
 
-    Of all whiteners, it changes the signals least.
+    Unlike `inverse_square_root`, it is accurate for signals of very different sizes.
     """
     whitener, mixing = whitening(signals)
-    return as_symmetric(whitener, mixing) if len(whitener) == len(signals) else None
+    return nearest_orthogonal(mixing) @ whitener if len(whitener) == len(signals) else None
 
 
 def outlier_rows(values: np.ndarray) -> np.ndarray:

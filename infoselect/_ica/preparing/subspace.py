@@ -10,7 +10,6 @@ from scipy import stats
 from infoselect._checks import check_count, is_integer
 from infoselect._ica.preparing import rounding
 from infoselect._ica.preparing.channels import (
-    as_symmetric,
     constant_rows,
     outlier_rows,
     spanning_channels,
@@ -18,7 +17,7 @@ from infoselect._ica.preparing.channels import (
     whitening,
 )
 from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
-from infoselect._stats import rounded
+from infoselect._stats import nearest_orthogonal, rounded
 from infoselect._words import setting
 
 
@@ -172,7 +171,7 @@ class Subspace:
         else:
             to_raw = mixing[picked] @ to_white
         scale = np.linalg.norm(mixing[picked], axis=1, keepdims=True)
-        whitener = as_symmetric(to_white, mixing[picked])
+        whitener = nearest_orthogonal(mixing[picked]) @ to_white
         log_volume = float(np.linalg.slogdet(mixing[picked] / scale)[1])
         return cls(picked, to_raw / scale, whitener, log_volume)
 
