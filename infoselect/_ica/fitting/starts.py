@@ -97,7 +97,6 @@ def run_starts(
         return [], []
     # Single precision is ample for white signals, and twice as quick.
     precision = np.float32 if ica is None else float
-    ica = FastICA(whiten=False, max_iter=MOST_ITERATIONS) if ica is None else ica
     halves = [(half, whitening(half)[0]) for half in in_halves(white)]
     halves = [(half, whitener) for half, whitener in halves if len(whitener) == len(white)]
     white_halves = [
@@ -123,17 +122,24 @@ def fit_all(
 ) -> list[Start]:
     """Return a `Start` for each task, which is an (estimator, signals, seed).
 
-    A failure to converge is recorded in the result, and other warnings are passed on. With
-    `keep_seeds`, an estimator that already has a seed keeps it.
+    An estimator of None is the default FastICA. A failure to converge is recorded in the result,
+    and other warnings are passed on. With `keep_seeds`, an estimator that has a seed keeps it.
     """
 
     def fit(task: tuple[Any, np.ndarray, int]) -> tuple[np.ndarray, bool | None]:
-        result = _fit(*task, keep_seeds)
+        ica, signals, seed = task
+        converged: bool | None
+        if len(signals) == 1:
+            rotation, converged = np.ones((1, 1)), True
+        elif ica is None:
+            rotation, converged = _fit_default(signals, seed)
+        else:
+            rotation, converged = _fit_clone(ica, signals, seed, keep_seeds)
         tick()
-        return result
+        return rotation / np.linalg.norm(rotation, axis=1, keepdims=True), converged
 
     # Only scikit-learn's own estimator is known to be safe in threads, and to count its steps.
-    is_parallel = all(type(ica) is FastICA for ica, _, _ in tasks)
+    is_parallel = all(ica is None or type(ica) is FastICA for ica, _, _ in tasks)
     fits = []
     for batch in [tasks] if is_parallel else [[task] for task in tasks]:
         with warnings.catch_warnings(record=True) as caught:
@@ -150,17 +156,22 @@ def fit_all(
     return fits
 
 
-def _fit(
+def _fit_default(white: np.ndarray, seed: int) -> tuple[np.ndarray, bool | None]:
+    """Run FastICA, again from any saddle point, and return its unmixing and if it converged."""
+    initial = check_random_state(seed).normal(size=(len(white), len(white))).astype(white.dtype)
+    model = FastICA(whiten=False, max_iter=MOST_ITERATIONS, w_init=initial)
+    model.fit(white.T.copy(order="K"))
+    if (escape := _leave_saddles(model.components_, white)) is not None:
+        model.set_params(w_init=escape).fit(white.T.copy(order="K"))
+    # The fit is orthogonal only to the precision of `white`.
+    return nearest_orthogonal(model.components_.astype(float)), has_converged(model)
+
+
+def _fit_clone(
     ica: Any, signals: np.ndarray, seed: int, keep_seed: bool
 ) -> tuple[np.ndarray, bool | None]:
-    """Fit a clone of `ica`, and return its unmixing with rows of length 1 and whether it converged.
-
-    Signals in single precision mark the default FastICA, which is also restarted from saddle
-    points.
-    """
+    """Fit a clone of the user's estimator, and return its unmixing and whether it converged."""
     n_components = len(signals)
-    if n_components == 1:
-        return np.ones((1, 1)), True
     shape = (n_components, n_components)
     model = clone(ica, safe=False)
     parameters = model.get_params() if hasattr(model, "get_params") else vars(model)
@@ -177,21 +188,14 @@ def _fit(
     if is_mne(model):
         rotation = mne_matrix(model := mne_fitted(model, signals))
     else:
-        if is_default := signals.dtype == np.float32:
-            initial = check_random_state(seed).normal(size=shape)
-            model.set_params(w_init=initial.astype(np.float32))
         model.fit(signals.T.copy(order="K"))
-        if is_default and (escape := _leave_saddles(model.components_, signals)) is not None:
-            model.set_params(w_init=escape).fit(signals.T.copy(order="K"))
         rotation = np.asarray(getattr(model, "components_", ()), float)
-        if is_default:  # Orthogonal again, to double precision.
-            rotation = nearest_orthogonal(rotation)
     if rotation.shape != shape or not np.isfinite(rotation).all():
         raise ValueError(
             f"ica={ica!r} must have a finite components_ of shape {shape} after fit, but has one"
             f" of shape {rotation.shape}. Use an estimator such as FastICA or picard.Picard."
         )
-    return rotation / np.linalg.norm(rotation, axis=1, keepdims=True), has_converged(model)
+    return rotation, has_converged(model)
 
 
 def log_cosh_excess(source: np.ndarray) -> float:
