@@ -13,6 +13,7 @@ from infoselect._ica.fitting import Request
 from infoselect._ica.recording import as_channels, as_recording, from_mne, is_mne
 from infoselect._ica.report import ICAReport
 from infoselect._methods import Method, as_estimator, running
+from infoselect._migrations import auditor_state
 from infoselect._threads import progress_bar
 from infoselect._words import setting
 
@@ -173,8 +174,7 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore a pickle. Those of releases before 0.3.0 lack `refine`."""
-        super().__setstate__({"refine": False} | state)
+        super().__setstate__(auditor_state(state))
 
     def _checked(self, X: Any, reset: bool) -> Any:
         """Return X after scikit-learn's validation, which records or checks its columns.
@@ -208,14 +208,12 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         """
         check_is_fitted(self)
         sources = check_array(X)
-        mixing = self.report_.mixing
         if sources.shape[1] != len(self.components_):
             raise ValueError(
                 f"X has {sources.shape[1]} columns, but there are {len(self.components_)} sources."
                 " To remove a source, set its column to 0."
             )
-        mixing = np.linalg.pinv(self.components_) if mixing is None else mixing
-        return sources @ mixing.T + self.mean_
+        return sources @ self.report_.mixing.T + self.mean_
 
     @property
     def _n_features_out(self) -> int:

@@ -14,12 +14,15 @@ example. P is then a full matrix, as it is for an ICA that MNE fitted with a noi
 """
 
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infoselect._checks import warn
 from infoselect._ica.recording import data_channels, is_mne, meaningful_names
+
+if TYPE_CHECKING:
+    from infoselect._ica.report import ICAReport
 
 # A row of the unmixing lies in the span of the mixing if less than this share of it lies outside.
 SPAN_TOLERANCE = 1e-9
@@ -27,7 +30,7 @@ SPAN_TOLERANCE = 1e-9
 ROUNDING_TOLERANCE = 1e-4
 
 
-def as_mne_ica(report: Any, info: Any) -> Any:
+def as_mne_ica(report: "ICAReport", info: Any) -> Any:
     """Return an ICA of MNE with the sources, mixing and scalp maps of an `ICAReport`.
 
     `info` is the `mne.Info` of the recording to be cleaned. It is not modified.
@@ -37,14 +40,19 @@ def as_mne_ica(report: Any, info: Any) -> Any:
     except ImportError:
         raise ImportError("to_mne needs the 'eeg' extra: run `pip install mne`.") from None
     audited_info = channel_info(report, info)
-    mixing = _mixing_of(report)
-    scales = _sensor_scales(report, mixing, audited_info.get_channel_types())
-    n_channels, n_components = mixing.shape
+    n_channels, n_components = report.mixing.shape
+    if "mixing" in report._unrecorded and n_components < n_channels:
+        raise ValueError(
+            f"This report was stored without its mixing matrix, and has {n_components} components"
+            f" for {n_channels} channels. The mixing can be recovered only from all {n_channels}."
+            " Export audit_ica(X, unmixing=report.unmixing, n_starts=0) instead."
+        )
+    scales = _sensor_scales(report, audited_info.get_channel_types())
 
     # `ICA.apply` takes the channels in the recording's order, whatever the order of `ica.ch_names`.
     order = np.argsort([info["ch_names"].index(name) for name in audited_info["ch_names"]])
     scales = scales[order]
-    scaled_mixing = mixing[order] / scales[:, None]
+    scaled_mixing = report.mixing[order] / scales[:, None]
     scaled_unmixing = report.unmixing[:, order] * scales
 
     # MNE rejects n_components=1 as an argument, but can apply a single component.
@@ -127,31 +135,17 @@ def mne_attributes(supplied: Any, algorithm: Any, is_refined: bool) -> dict[str,
     return deepcopy(attributes)
 
 
-def _mixing_of(report: Any) -> np.ndarray:
-    """Return the mixing matrix, which reports of release 0.1.0 did not store."""
-    if report.mixing is not None:
-        return report.mixing
-    n_components, n_channels = report.unmixing.shape
-    if n_components < n_channels:
-        raise ValueError(
-            f"This report was stored without its mixing matrix, and has {n_components} components"
-            f" for {n_channels} channels. The mixing can be recovered only from all {n_channels}."
-            " Export audit_ica(X, unmixing=report.unmixing, n_starts=0) instead."
-        )
-    return np.linalg.inv(report.unmixing)
-
-
-def _sensor_scales(report: Any, mixing: np.ndarray, channel_types: list[str]) -> np.ndarray:
+def _sensor_scales(report: "ICAReport", channel_types: list[str]) -> np.ndarray:
     """Return the typical amplitude of each channel's sensor type, of shape (channels,).
 
     Channels of one type share a scale, so that dividing by it does not distort a scalp map.
     """
     if report.channel_types is not None:
-        relative_mixing = mixing / report.channel_scales[:, None]
-        return report.channel_scales * np.linalg.norm(relative_mixing) / np.sqrt(len(mixing))
+        patterns = report._patterns()
+        return report.channel_scales * np.linalg.norm(patterns) / np.sqrt(len(patterns))
     # A table does not state its sensor types, so the audit gave all channels the same scale.
     types = np.array(channel_types)
-    power = np.square(mixing).sum(axis=1)
+    power = np.square(report.mixing).sum(axis=1)
     type_power = np.array([power[types == channel_type].mean() for channel_type in types])
     return np.sqrt(np.where(type_power > 0, type_power, power.mean()))
 
@@ -213,22 +207,17 @@ def _check_unmixing_matrix(ica: Any) -> None:
         )
 
 
-def channel_info(report: Any, info: Any) -> Any:
+def channel_info(report: "ICAReport", info: Any) -> Any:
     """Return a copy of MNE's Info with only the audited channels, in the audit's order."""
     import mne
 
     if not isinstance(info, mne.Info):
         raise TypeError(f"info is a {type(info).__name__}. Pass MNE's Info, such as raw.info.")
     n_channels = len(report.mean)
-    names = report.channel_names
-    if meaningful_names(names) is None:
-        is_named = names is not None and set(names) <= set(info["ch_names"])
-        if not is_named:
-            names = (
-                info["ch_names"]
-                if len(info["ch_names"]) == n_channels
-                else data_channels(info, n_channels)
-            )
+    names = report.channel_names or ()
+    if meaningful_names(names) is None and not (names and set(names) <= set(info["ch_names"])):
+        has_only_these = len(info["ch_names"]) == n_channels
+        names = tuple(info["ch_names"] if has_only_these else data_channels(info, n_channels))
         if len(names) != n_channels:
             raise ValueError(
                 f"The audit has {n_channels} channels without names, but info has {len(names)} good"

@@ -10,6 +10,7 @@ import polars as pl
 from infoselect._ica import cleaning, wording
 from infoselect._ica.export import as_mne_ica
 from infoselect._ica.findings import Finding
+from infoselect._migrations import report_state
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,58 +92,66 @@ class ICAReport:
         The sources for every row of X.
     """
 
+    # The judgement
+    findings: tuple[Finding, ...]
+    separated: bool
+    headroom: float
+    removed_share: float
+    mixed_pairs: tuple[tuple[int, int], ...]
+    pairwise_headroom: np.ndarray
+    # Dependence
     tc_raw: float
     tc_before: float
     tc_after: float
     tc_chance: float
     mir: float
-    separated: bool
     pairwise_mi: np.ndarray
     pairwise_chance: np.ndarray
     dependent_pairs: tuple[tuple[int, int], ...]
+    # Each component
     stability: np.ndarray
+    reliability: np.ndarray
+    variance_share: np.ndarray
+    kurtosis: np.ndarray
     near_normal: np.ndarray
+    eog_correlation: np.ndarray | None
+    ecg_correlation: np.ndarray | None
+    # The recording
     rank: int
     channels: np.ndarray
+    channel_names: tuple[str, ...] | None
+    channel_types: tuple[str, ...] | None
+    channel_scales: np.ndarray
+    bad_channels: tuple[str, ...]
+    non_eeg_channels: tuple[str, ...]
+    n_bad_rows: int
     outlier_rows: np.ndarray
+    sampling_rate: float | None
+    pass_band: tuple[float, float] | None
+    # The fit
     converged: bool | None
+    refined: bool
+    n_components_reason: str | None
     unmixing: np.ndarray
+    mixing: np.ndarray
     mean: np.ndarray
     sources: np.ndarray
-    # A report that release 0.1.0 stored lacks the rest, and gets these.
-    headroom: float = np.nan
-    removed_share: float = np.nan
-    mixed_pairs: tuple[tuple[int, int], ...] = ()
-    pairwise_headroom: np.ndarray | None = None
-    reliability: np.ndarray | None = None
-    variance_share: np.ndarray | None = None
-    kurtosis: np.ndarray | None = None
-    mixing: np.ndarray | None = None
-    channel_names: tuple[str, ...] | None = None
-    bad_channels: tuple[str, ...] = ()
-    n_bad_rows: int = 0
-    # One of release 0.2.0 lacks these.
-    findings: tuple[Finding, ...] | None = None
-    refined: bool = False
-    n_components_reason: str | None = None
-    eog_correlation: np.ndarray | None = None
-    ecg_correlation: np.ndarray | None = None
-    sampling_rate: float | None = None
-    pass_band: tuple[float, float] | None = None
-    channel_types: tuple[str, ...] | None = None
-    channel_scales: np.ndarray | None = None
-    # One of release 0.3.0 lacks this: what `to_mne` restores of a user's ICA of MNE.
-    _mne_attributes: dict[str, Any] | None = None
-    # It also lacks this: the refinement's gain on held-out blocks, in nats per row.
-    _refinement_gain: float = np.nan
-    # And these, which `artifacts`, `check_removal` and the pictures read. Most are as in
-    # `Recording`; the pairs are those that the "spectra" check found.
-    non_eeg_channels: tuple[str, ...] = ()
-    _references: dict[str, dict[str, np.ndarray]] | None = None
-    _positions: np.ndarray | None = None
-    _epoch_length: int | None = None
-    _bad_rows: np.ndarray | None = None
-    _spectral_pairs: tuple[tuple[int, int], ...] = ()
+    # As in `Recording`
+    _references: dict[str, dict[str, np.ndarray]]
+    _positions: np.ndarray | None
+    _epoch_length: int | None
+    _bad_rows: np.ndarray
+    # The pairs that the "spectra" check found
+    _spectral_pairs: tuple[tuple[int, int], ...]
+    # The refinement's gain on held-out blocks in nats per row, or NaN
+    _refinement_gain: float
+    # What `to_mne` restores of a user's ICA of MNE
+    _mne_attributes: dict[str, Any] | None
+    # The fields that an old pickle lacked, and that hold only a stand-in
+    _unrecorded: frozenset[str] = frozenset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(report_state(state, Finding))
 
     @property
     def verdict(self) -> str:
@@ -163,17 +172,13 @@ class ICAReport:
         """
         n_components = len(self.unmixing)
         components = np.arange(n_components)
-        unknown = np.full(n_components, np.nan)
         excess = np.where(np.eye(n_components), -np.inf, self.pairwise_mi - self.pairwise_chance)
         names = self.channel_names or [str(j) for j in range(len(self.mean))]
         references = {name: getattr(self, name) for name in ("eog_correlation", "ecg_correlation")}
-        measured = {
-            name: getattr(self, name)
-            for name in ("variance_share", "kurtosis", "stability", "reliability")
-        }
+        measured = ("variance_share", "kurtosis", "stability", "reliability")
         table = {
             "component": components,
-            **{name: unknown if values is None else values for name, values in measured.items()},
+            **{name: getattr(self, name) for name in measured},
             "partner": pl.Series(
                 excess.argmax(axis=1).tolist() if n_components > 1 else [None], dtype=pl.Int64
             ),
@@ -227,14 +232,12 @@ class ICAReport:
     def _timeline(self, rate: float) -> cleaning.Timeline:
         """Return the rows of `sources` outside the BAD and rejected spans, at this rate in Hz."""
         is_bad = np.isnan(self.sources[:, 0])
-        if self._bad_rows is not None:
-            is_bad[self._bad_rows] = True
+        is_bad[self._bad_rows] = True
         return cleaning.Timeline.of(is_bad, self.outlier_rows, self._epoch_length, rate)
 
     def _patterns(self) -> np.ndarray:
         """Return `mixing`, of shape (channels, components), in a unit common to all sensors."""
-        mixing = np.linalg.pinv(self.unmixing) if self.mixing is None else self.mixing
-        return mixing if self.channel_scales is None else mixing / self.channel_scales[:, None]
+        return self.mixing / self.channel_scales[:, None]
 
     def to_mne(self, info: Any) -> Any:
         """Return a fitted `mne.preprocessing.ICA` with the same sources and scalp maps.
@@ -273,7 +276,7 @@ class ICAReport:
         plain: dict[str, Any] = {"verdict": self.verdict}
         for field in fields(self):
             if field.name == "findings":
-                findings = map(asdict, self.findings or ())
+                findings = map(asdict, self.findings)
                 plain["findings"] = [
                     finding | {"components": [*finding["components"]]} for finding in findings
                 ]

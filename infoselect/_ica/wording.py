@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from infoselect._ica.checks import WELL_UNMIXED
 from infoselect._ica.findings import listed_pairs
 from infoselect._words import counted, listed
 
+if TYPE_CHECKING:
+    from infoselect._ica.report import ICAReport
+
 WIDTH = 88
 
 
-def verdict(report: Any) -> str:
+def verdict(report: "ICAReport") -> str:
     """Return the worst finding, or if there are only notes, how independent the sources are."""
     if report.findings and report.findings[0].severity != "note":
         return str(report.findings[0])
@@ -22,58 +25,21 @@ def verdict(report: Any) -> str:
         if len(report.near_normal) > 1:
             text += " But some are too close to normal for their directions to mean anything."
         return text
-    pairs = report.dependent_pairs
-    if report.findings is None:
-        return _without_findings(report)
+    removed = f"It removed {report.removed_share:.0%} of the dependence that an unmixing can"
     if report.mixed_pairs or report.removed_share < WELL_UNMIXED:
         # The figures do not support praise, although no check blames the unmixing for them.
-        drift = next((finding for finding in report.findings if finding.check == "drift"), None)
-        return _without_findings(report) if drift is None else str(drift)
+        drift = (str(finding) for finding in report.findings if finding.check == "drift")
+        return next(drift, f"Unclear. {removed}. Use a longer recording, or fewer components.")
+    pairs = report.dependent_pairs
     strongest = f", most in {listed_pairs(pairs, 3)}" if pairs else ""
     return (
-        f"Well unmixed. It removed {report.removed_share:.0%} of the dependence that an unmixing"
-        " can, and no pair is mixed, so go on to the components. They are still"
+        f"Well unmixed. {removed}, and no pair is mixed, so go on to the components. They are still"
         f" dependent{strongest}, in a way that no rotation removes, as when sources share their"
         " variance."
     )
 
 
-def _without_findings(report: Any) -> str:
-    """Return the verdict that the figures alone give, as releases 0.1.0 and 0.2.0 worded it."""
-    pairs = report.dependent_pairs
-    mixed = report.mixed_pairs
-    if np.isnan(report.headroom):
-        if pairs:
-            return f"Not fully separated. These components remain dependent: {listed_pairs(pairs)}."
-        return "Not fully separated. The sources remain dependent, though no pair stands out."
-    removed = f"It removed {report.removed_share:.0%} of the dependence that an unmixing can"
-    strongest = f", most in {listed_pairs(pairs, 3)}" if pairs else ""
-    is_poor = report.removed_share < 0.8
-    if mixed and is_poor:
-        return (
-            f"Poorly unmixed. {removed}, and about {report.headroom:.2f} nats are left to"
-            " gain. Run ICA again, with more iterations or another algorithm, before you use the"
-            f" components. The most mixed: {listed_pairs(mixed, 3)}."
-        )
-    if mixed:
-        return (
-            f"Partly mixed. {removed}, but a turn would separate these components"
-            f" better: {listed_pairs(mixed)}. Keep or remove both of such a pair, or try more"
-            " starts or another algorithm."
-        )
-    if is_poor:
-        return (
-            f"Unclear. {removed}, but no single pair is clearly mixed. Use a longer"
-            " recording, or fewer components."
-        )
-    return (
-        f"Well unmixed. {removed}, and no pair is mixed, so go on to the"
-        f" components. They are still dependent{strongest}, in a way that no turn removes, as when"
-        " sources grow loud together."
-    )
-
-
-def _figures(report: Any) -> list[tuple[str, float]]:
+def _figures(report: "ICAReport") -> list[tuple[str, float]]:
     """Return the label and the rounded value of each headline figure that the report has."""
     figures = [
         ("Headroom for a better unmixing", report.headroom),
@@ -87,12 +53,10 @@ def _figures(report: Any) -> list[tuple[str, float]]:
     return [(name, round(value, 3) + 0.0) for name, value in figures if not np.isnan(value)]
 
 
-def _notes(report: Any) -> list[str]:
+def _notes(report: "ICAReport") -> list[str]:
     """Return the findings other than the verdict, then what was done to the recording."""
     n_components, n_channels = report.unmixing.shape
-    notes = [str(finding) for finding in report.findings or () if str(finding) != verdict(report)]
-    if report.findings is None and report.converged is False:
-        notes.append("ICA did not converge.")
+    notes = [str(finding) for finding in report.findings if str(finding) != verdict(report)]
     if report._refinement_gain >= 0.0005:
         notes.append(
             "The refinement raised the log-likelihood of held-out blocks by an estimated"
@@ -137,7 +101,7 @@ def _notes(report: Any) -> list[str]:
     return notes
 
 
-def _title(report: Any) -> str:
+def _title(report: "ICAReport") -> str:
     n_components, n_channels = report.unmixing.shape
     noun = "refined component" if report.refined else "component"
     return (
@@ -146,7 +110,7 @@ def _title(report: Any) -> str:
     )
 
 
-def as_text(report: Any) -> str:
+def as_text(report: "ICAReport") -> str:
     """Return the summary that a report prints: its title, verdict, figures and notes."""
     lines = [_title(report), textwrap.fill(f"Verdict: {report.verdict}", WIDTH), ""]
     lines += [f"  {name:<41}{value:7.3f} nats" for name, value in _figures(report)]
@@ -158,7 +122,7 @@ def as_text(report: Any) -> str:
     return "\n".join(lines)
 
 
-def as_html(report: Any) -> str:
+def as_html(report: "ICAReport") -> str:
     """Return the same summary as `as_text`, for a notebook or a web page."""
     rows = "".join(
         f'<tr><th style="text-align:left">{name}</th><td>{value:.3f} nats</td></tr>'

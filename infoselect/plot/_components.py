@@ -80,9 +80,7 @@ def _annotate_card(report: "ICAReport", row: dict[str, Any], artifact: str | Non
     share = row["variance_share"]
     title = f"{component}" + ("" if share is None else f": {share:.1%} of the variance")
     ax.set_title(title, fontsize=10, x=0, ha="left")
-    marks = [
-        MARKS[finding.check] for finding in report.findings or () if component in finding.components
-    ]
+    marks = [MARKS[finding.check] for finding in report.findings if component in finding.components]
     for kind in ("eog", "ecg"):
         if (correlation := row.get(f"{kind}_correlation") or 0) > 0.4:
             marks.insert(0, f"follows {kind.upper()} (r = {correlation:.2f})")

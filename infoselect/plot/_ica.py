@@ -78,9 +78,10 @@ def _draw_pairs(report: "ICAReport", ax: "Axes") -> None:
     if len({*report.mixed_pairs, *report.dependent_pairs}) <= n_components * n_components / 40:
         _draw_worst_pairs(report, excess, ax)
         return
-    layers = [(excess, below, "Blues", 0.1, "dependence above chance")]
-    if report.pairwise_headroom is not None:
-        layers.append((report.pairwise_headroom, above, "Oranges", 0.02, "a rotation's gain"))
+    layers = [
+        (excess, below, "Blues", 0.1, "dependence above chance"),
+        (report.pairwise_headroom, above, "Oranges", 0.02, "a rotation's gain"),
+    ]
     for values, triangle, colours, min_range, label in layers:
         shown = np.where(triangle, values, np.nan)
         image = ax.imshow(
@@ -102,22 +103,12 @@ def _draw_worst_pairs(report: "ICAReport", excess: np.ndarray, ax: "Axes") -> No
     )
     pairs: list[Any] = list(dict.fromkeys([*report.mixed_pairs[:6], *strongest]))[:10]
     positions = np.arange(len(pairs))
-    gains = report.pairwise_headroom
-    ax.barh(
-        positions - 0.2,
-        [excess[pair] for pair in pairs],
-        0.4,
-        color=BLUE,
-        label="dependence above chance",
-    )
-    if gains is not None:
-        ax.barh(
-            positions + 0.2,
-            [gains[pair] for pair in pairs],
-            0.4,
-            color=ORANGE,
-            label="a rotation's gain",
-        )
+    for offset, values, colour, label in (
+        (-0.2, excess, BLUE, "dependence above chance"),
+        (0.2, report.pairwise_headroom, ORANGE, "a rotation's gain"),
+    ):
+        widths = [values[pair] for pair in pairs]
+        ax.barh(positions + offset, widths, 0.4, color=colour, label=label)
     names = [f"{i} and {j}" + " (mixed)" * ((i, j) in report.mixed_pairs) for i, j in pairs]
     ax.set_yticks(positions, names)
     ax.set(title=f"The worst pairs ({len(report.mixed_pairs)} mixed)", xlabel="nats")

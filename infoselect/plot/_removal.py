@@ -45,8 +45,7 @@ def ica_removal(report: "ICAReport", X: Any, exclude: Any, *, ax: Any = None) ->
     timeline = Timeline.of(recording.is_bad, outliers, recording.epoch_length, rate or NOMINAL_RATE)
     before = timeline.select(recording.values) - report.mean[:, None]
     change = report._patterns()[:, removed] @ (report.unmixing[removed] @ before)
-    if report.channel_scales is not None:
-        before /= report.channel_scales[:, None]
+    before /= report.channel_scales[:, None]
     after = before - change
 
     axes = np.ravel(new_axes(12, 4.5, 2, [2.6, 1]) if ax is None else ax)

@@ -1,6 +1,5 @@
 """An exported ICA removes exactly the audited components, as judged by MNE's own `apply`."""
 
-import dataclasses
 import json
 import pickle
 
@@ -246,13 +245,17 @@ def test_a_component_too_small_for_mne_is_refused():
 
 
 def test_a_report_without_its_mixing_needs_as_many_components_as_channels():
-    missing = dict.fromkeys(["mixing", "channel_names", "channel_types", "channel_scales"])
+    def as_stored_without_mixing(report):
+        missing = {"mixing", "channel_names", "channel_types", "channel_scales", "_bad_rows"}
+        old = object.__new__(type(report))
+        old.__setstate__({key: value for key, value in vars(report).items() if key not in missing})
+        return old
+
     raw = make_raw()
     report = audit(raw)
-    assert_cleans_as_reported(dataclasses.replace(report, **missing).to_mne(raw.info), report, raw)
-    old_report = dataclasses.replace(audit(raw.set_eeg_reference()), **missing)
+    assert_cleans_as_reported(as_stored_without_mixing(report).to_mne(raw.info), report, raw)
     with pytest.raises(ValueError, match="7 components for 8 channels"):
-        old_report.to_mne(raw.info)
+        as_stored_without_mixing(audit(raw.set_eeg_reference())).to_mne(raw.info)
 
 
 def labelled_infomax(raw):

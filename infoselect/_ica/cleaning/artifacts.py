@@ -6,7 +6,7 @@ always find some, also in a clean recording.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,9 @@ from infoselect._checks import warn
 from infoselect._ica.cleaning.timeline import Timeline
 from infoselect._ica.sensors import scalp_sites
 from infoselect._words import listed, printable
+
+if TYPE_CHECKING:
+    from infoselect._ica.report import ICAReport
 
 # In Hz. The upper edges keep muscle and line noise out, and the lower ones drift.
 EYE_BAND = (1.0, 10.0)
@@ -69,7 +72,7 @@ class Sources:
     power: np.ndarray
 
     @classmethod
-    def of(cls, report: Any) -> "Sources":
+    def of(cls, report: "ICAReport") -> "Sources":
         timeline = report._timeline(report.sampling_rate or NOMINAL_RATE)
         values = timeline.select(report.sources.T)
         spectra = [timeline.spectrum(source) for source in values]
@@ -86,7 +89,7 @@ class Sources:
         return self.share((self.frequencies >= low) & (self.frequencies < high))
 
 
-def artifact_table(report: Any) -> pl.DataFrame:
+def artifact_table(report: "ICAReport") -> pl.DataFrame:
     """Return the table of `ICAReport.artifacts`, and warn of what could not be looked for."""
     if limit := _search_limit(report):
         warn(limit)
@@ -96,13 +99,13 @@ def artifact_table(report: Any) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def artifact_kinds(report: Any) -> dict[int, str]:
+def artifact_kinds(report: "ICAReport") -> dict[int, str]:
     """Return the kind of each proposed component, with no warning."""
     artifacts = find_artifacts(report, Sources.of(report))
     return {artifact.component: artifact.kind for artifact in artifacts}
 
 
-def _obstacle(report: Any) -> str | None:
+def _obstacle(report: "ICAReport") -> str | None:
     """Return why no artifact can be recognised at this rate or in these epochs, if that is so."""
     if (rate := report.sampling_rate) is None:
         return None
@@ -113,18 +116,18 @@ def _obstacle(report: Any) -> str | None:
     return None
 
 
-def _search_limit(report: Any) -> str | None:
+def _search_limit(report: "ICAReport") -> str | None:
     """Return a sentence on the artifacts that this report gives no means to find, if any."""
     if obstacle := _obstacle(report):
         return f"No artifacts were looked for: {obstacle}."
-    if report._bad_rows is None and report.sampling_rate is not None:
+    if "_references" in report._unrecorded and report.sampling_rate is not None:
         return (
             "This report was stored by an earlier release, without its EOG and ECG signals, epochs"
             " and BAD spans, so the search for artifacts ignores them. To use them, call"
             " audit_ica(X, unmixing=report.unmixing) again."
         )
     if report.sampling_rate is None:
-        if "eog" in (report._references or {}):
+        if "eog" in report._references:
             searched = "only eye artifacts"
         else:
             searched = "no artifacts" if _eye_fields(report) is None else "only blinks"
@@ -132,7 +135,7 @@ def _search_limit(report: Any) -> str | None:
             f"The audit has no sampling rate, so {searched} were looked for. Audit an MNE Raw or"
             " Epochs, or a recording file, with named channels."
         )
-    if "eog" not in (report._references or {}) and _eye_fields(report) is None:
+    if "eog" not in report._references and _eye_fields(report) is None:
         return (
             "Eye artifacts were not looked for: the recording has no EOG channel, and no frontal"
             " EEG channel known by its name or position. Set a montage, or mark an EOG channel."
@@ -140,7 +143,7 @@ def _search_limit(report: Any) -> str | None:
     return None
 
 
-def find_artifacts(report: Any, sources: Sources) -> list[Artifact]:
+def find_artifacts(report: "ICAReport", sources: Sources) -> list[Artifact]:
     """Return at most one artifact for each component, in the order of the components."""
     if _obstacle(report):
         return []
@@ -152,9 +155,9 @@ def find_artifacts(report: Any, sources: Sources) -> list[Artifact]:
     return [by_component[component] for component in sorted(by_component)]
 
 
-def _references(report: Any, kind: str, timeline: Timeline) -> dict[str, np.ndarray]:
+def _references(report: "ICAReport", kind: str, timeline: Timeline) -> dict[str, np.ndarray]:
     """Return the usable rows of the "eog" or "ecg" channels that are not flat, by name."""
-    channels = (report._references or {}).get(kind, {})
+    channels = report._references.get(kind, {})
     selected = {name: timeline.select(values[None])[0] for name, values in channels.items()}
     return {printable(name): values for name, values in selected.items() if np.ptp(values) > 0}
 
@@ -170,7 +173,7 @@ def _robust_deviation(values: np.ndarray) -> float:
     return float(stats.median_abs_deviation(values, scale="normal"))
 
 
-def _eye_fields(report: Any) -> np.ndarray | None:
+def _eye_fields(report: "ICAReport") -> np.ndarray | None:
     """Return how well each map fits a vertical and a lateral eye field, as (components, 2).
 
     The fields decay exponentially with the distance from two points, with equal signs above the
@@ -201,7 +204,7 @@ def _eye_fields(report: Any) -> np.ndarray | None:
     return fits * (nearness[peaks, None] >= PEAK_FIELD)
 
 
-def _eye_artifacts(report: Any, sources: Sources) -> Iterator[Artifact]:
+def _eye_artifacts(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
     """Yield the slow components that follow an EOG channel, or have an eye's map and shape."""
     timeline = sources.timeline
     channels = _references(report, "eog", timeline)
@@ -291,7 +294,7 @@ def _beat_locked_share(source: np.ndarray, beats: np.ndarray, rate: float) -> fl
     return float(np.clip(explained.sum() / (source @ source + 1e-300), 0, 1))
 
 
-def _heartbeats(report: Any, sources: Sources) -> Iterator[Artifact]:
+def _heartbeats(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
     """Yield the components that repeat with the beats of an ECG channel, or with their own."""
     timeline = sources.timeline
     ecg_beats = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from infoselect._ica.checks import RELIABLE, STABLE
 from infoselect._ica.cleaning.artifacts import Artifact, Sources, find_artifacts
 from infoselect._ica.findings import SEVERITIES, Finding
 from infoselect._words import listed, setting
+
+if TYPE_CHECKING:
+    from infoselect._ica.report import ICAReport
 
 # A component carries much besides its artifact from this share of its variance on. Lower values
 # warn of most real heartbeat components, whose beats are brief.
@@ -41,7 +44,7 @@ def as_components(exclude: Any, n_components: int) -> tuple[int, ...]:
     return tuple(sorted({int(number) for number in numbers}))
 
 
-def check_removal(report: Any, exclude: Any) -> list[Finding]:
+def check_removal(report: "ICAReport", exclude: Any) -> list[Finding]:
     """Return the findings of `ICAReport.check_removal`, the worst first."""
     removed = as_components(exclude, len(report.unmixing))
     if not removed:
@@ -57,18 +60,18 @@ def check_removal(report: Any, exclude: Any) -> list[Finding]:
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 
 
-def _failed_fit(report: Any, removed: tuple[int, ...]) -> Iterator[Finding]:
+def _failed_fit(report: "ICAReport", removed: tuple[int, ...]) -> Iterator[Finding]:
     """Yield the audit's failures that apply to these components. Mixing is judged pair by pair."""
-    for finding in report.findings or ():
+    for finding in report.findings:
         if finding.severity == "failure" and finding.check != "mixing":
             affected = tuple(j for j in removed if j in (finding.components or removed))
             if affected:
                 yield replace(finding, components=affected)
 
 
-def _mixing(report: Any, removed: tuple[int, ...]) -> Iterator[Finding]:
+def _mixing(report: "ICAReport", removed: tuple[int, ...]) -> Iterator[Finding]:
     """Yield a finding for each removed component that is mixed with one that stays."""
-    if report.pairwise_headroom is None:
+    if "pairwise_headroom" in report._unrecorded:
         message = "This report was stored by a release that did not look for mixed pairs."
         remedy = "Call audit_ica(X, unmixing=report.unmixing) again."
         yield Finding("mixing", "note", "Mixing was not measured", message, remedy, removed)
@@ -89,7 +92,7 @@ def _mixing(report: Any, removed: tuple[int, ...]) -> Iterator[Finding]:
 
 
 def _content(
-    report: Any, removed: tuple[int, ...], artifacts: dict[int, Artifact], sources: Sources
+    report: "ICAReport", removed: tuple[int, ...], artifacts: dict[int, Artifact], sources: Sources
 ) -> Iterator[Finding]:
     """Yield findings on the removed components that hold something besides an artifact."""
     has_alpha = _has_alpha(sources) & (report.sampling_rate is not None)
@@ -128,7 +131,7 @@ def _has_alpha(sources: Sources) -> np.ndarray:
 
 
 def _reliability(
-    report: Any, removed: tuple[int, ...], artifacts: dict[int, Artifact]
+    report: "ICAReport", removed: tuple[int, ...], artifacts: dict[int, Artifact]
 ) -> Iterator[Finding]:
     """Yield findings on the removed components that another fit would not give again."""
     # The sine and cosine of line noise come out in any rotation, which removing both undoes.
@@ -136,7 +139,7 @@ def _reliability(
     exempt = line_noise if len(line_noise) > 1 and line_noise <= set(removed) else set()
     unmeasured = []
     for component in removed:
-        reliability = np.nan if report.reliability is None else report.reliability[component]
+        reliability = report.reliability[component]
         stability = report.stability[component]
         if component in exempt:
             continue
