@@ -15,10 +15,12 @@ from sklearn.preprocessing import StandardScaler
 
 import infoselect
 from infoselect import plot
-from infoselect._cli import display, files, selection_page
+from infoselect._cli import display, files
+from infoselect._cli.provenance import command_provenance
 from infoselect._columns import as_table, in_memory
-from infoselect._io import TABLE_SUFFIXES, replacing, write_table
+from infoselect._io import TABLE_SUFFIXES, write_table
 from infoselect._measures import related_together
+from infoselect._pages import FittedSelection, save_page, selection_page
 
 
 def demo(arguments: Namespace) -> None:
@@ -72,22 +74,29 @@ def select(arguments: Namespace) -> None:
         files.save_plot(lambda: plot.selection_frequencies(frequencies), arguments.plot)
 
 
-def _write_output(fit: selection_page.Fit, reduced: Any, arguments: Namespace) -> None:
+def _write_output(fit: FittedSelection, reduced: Any, arguments: Namespace) -> None:
     """Write the page or the reduced table, whichever the suffix of --output asks for."""
     path = arguments.output
     if path is None:
         return
     if path.suffix.lower() == ".html":
-        page = selection_page.render(fit, arguments)
-        with replacing(path) as scratch:
-            scratch.write_text(page, encoding="utf-8")
+        files.draw_off_screen()
+        page = selection_page(
+            fit,
+            targets=list(dict.fromkeys(arguments.target)),
+            given=arguments.given,
+            is_survival=bool(arguments.event),
+            warnings=arguments.warnings,
+            provenance=command_provenance(arguments.words),
+        )
+        save_page(page, path)
     else:
         write_table(pl.from_pandas(reduced.compute()) if arguments.scheduler else reduced, path)
 
 
 def _select(
     table: Any, arguments: Namespace, categorical: list[str]
-) -> tuple[selection_page.Fit, Any]:
+) -> tuple[FittedSelection, Any]:
     """Return the fit to a polars or Dask table, and the reduced table for --output.
 
     The reduced table has the chosen columns, the target, and the columns that options such as
@@ -154,7 +163,7 @@ def _select(
             selector, X, y, groups=groups, sample_weight=weights
         )
     kept = dict.fromkeys([*(features[j] for j in selector.order_), *design, *reserved])
-    fit = selection_page.Fit(selector, X, y, groups, weights, frequencies)
+    fit = FittedSelection(selector, X, y, groups, weights, frequencies)
     return fit, files.pick(table, [*kept])
 
 
@@ -195,7 +204,7 @@ def _records(event: Any, times: Any, entry: Any) -> np.ndarray:
     return np.rec.fromarrays(fields.values(), [(name, v.dtype) for name, v in fields.items()])
 
 
-def _select_on_cluster(arguments: Namespace) -> selection_page.Fit:
+def _select_on_cluster(arguments: Namespace) -> FittedSelection:
     """Fit to a Parquet table on the Dask cluster, write any --output, and return the fit."""
     try:
         import dask.dataframe

@@ -155,13 +155,18 @@ def check_outputs(arguments: Namespace, outputs: Sequence[str] = TABLE_SUFFIXES)
             )
 
 
+def draw_off_screen() -> None:
+    """Make matplotlib draw without a window."""
+    import matplotlib
+
+    matplotlib.use("agg")
+
+
 def save_plot(draw: Callable[[], Any], path: Path | None) -> None:
     """Call `draw` and save its figure to `path`. Do nothing if `path` is None."""
     if path is None:
         return
-    import matplotlib
-
-    matplotlib.use("agg")
+    draw_off_screen()
     from matplotlib import pyplot
 
     draw()

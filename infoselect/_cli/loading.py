@@ -17,7 +17,7 @@ from infoselect._io import as_options, find_table, is_recording, read_ica, read_
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedRecording:
     """A recording that is ready for ICA.
 
     Attributes
@@ -41,7 +41,7 @@ def describes_channels(file: str) -> bool:
     return is_recording(file) and not file.lower().endswith(".wav")
 
 
-def load(arguments: Namespace, unmixings: Sequence[Any] = ()) -> Loaded:
+def load(arguments: Namespace, unmixings: Sequence[Any] = ()) -> LoadedRecording:
     """Return the recording in `arguments.file`. Warn if ICA will not use a channel of --columns.
 
     `unmixings` may hold results of `load_unmixing`, which then decide which channels ICA uses.
@@ -49,7 +49,7 @@ def load(arguments: Namespace, unmixings: Sequence[Any] = ()) -> Loaded:
     if describes_channels(arguments.file):
         loaded = _load_with_mne(arguments, unmixings)
     else:
-        loaded = Loaded(_load_table(arguments))
+        loaded = LoadedRecording(_load_table(arguments))
     used = used_channels(loaded.signals, unmixings)
     if unused := [name for name in arguments.columns if name not in used]:
         warn(
@@ -93,7 +93,7 @@ def _load_table(arguments: Namespace) -> pl.DataFrame:
     return files.chosen_columns(files.read(arguments, arguments.columns), arguments)
 
 
-def _load_with_mne(arguments: Namespace, unmixings: Sequence[Any]) -> Loaded:
+def _load_with_mne(arguments: Namespace, unmixings: Sequence[Any]) -> LoadedRecording:
     """Return the chosen channels of an EEG or MEG file, with any --reference and --montage set."""
     recording = read_recording(arguments.file, arguments.high_pass)
     chosen = _chosen_channels(recording.ch_names, arguments)
@@ -105,7 +105,7 @@ def _load_with_mne(arguments: Namespace, unmixings: Sequence[Any]) -> Loaded:
         audited = [name for name in used_channels(recording, unmixings) if name in chosen]
         montage.set_positions(recording, montage_name, audited)
     file_info = recording.info.copy()
-    return Loaded(recording.pick(chosen), file_info, reference_channels)
+    return LoadedRecording(recording.pick(chosen), file_info, reference_channels)
 
 
 def _chosen_channels(names: Sequence[str], arguments: Namespace) -> list[str]:

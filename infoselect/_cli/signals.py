@@ -12,8 +12,8 @@ from sklearn.decomposition import PCA, FastICA
 import infoselect
 from infoselect import plot
 from infoselect._checks import check_count
-from infoselect._cli import display, files, loading, markup, montage, page, study, study_table
-from infoselect._cli.audit import Audit, audit_file
+from infoselect._cli import display, files, loading, montage, study, study_table
+from infoselect._cli.audit import FileAudit, audit_file
 from infoselect._io import TABLE_SUFFIXES, needs_mne, write_table
 from infoselect._threads import thread_count
 from infoselect._words import printable
@@ -69,7 +69,7 @@ def _check_ica_file(arguments: Namespace) -> None:
         )
 
 
-def _write(audit: Audit, path: Path, warnings: list[str]) -> None:
+def _write(audit: FileAudit, path: Path, warnings: list[str]) -> None:
     """Write the sources, the page or MNE's ICA, whichever the suffix of `path` asks for."""
     suffix = path.suffix.lower()
     if suffix in TABLE_SUFFIXES:
@@ -77,19 +77,19 @@ def _write(audit: Audit, path: Path, warnings: list[str]) -> None:
         names = [f"source_{index}" for index in range(sources.shape[1])]
         write_table(pl.DataFrame(sources, names, orient="row"), path)
     elif suffix == ".html":
-        markup.save(page.render(audit, warnings), path)
+        audit.save_page(path, warnings)
     else:
         audit.save_ica(path, exclude_proposals=False)
 
 
-def _as_text(audit: Audit) -> str:
+def _as_text(audit: FileAudit) -> str:
     """Return the report's summary, followed by the proposals and the findings about them."""
     items = [
         f"Component {artifact['component']}, {artifact['kind']}: {artifact['reason']}"
-        for artifact in audit.artifacts
+        for artifact in audit.proposal.artifacts
     ]
-    items += map(str, audit.removal_findings)
-    lines = [str(audit.report), "", textwrap.fill(audit.conclusion, LINE_WIDTH)]
+    items += map(str, audit.proposal.findings)
+    lines = [str(audit.report), "", textwrap.fill(audit.proposal.conclusion, LINE_WIDTH)]
     for item in items:
         lines.append(textwrap.fill(f"- {printable(item)}", LINE_WIDTH, subsequent_indent="  "))
     return "\n".join(lines)

@@ -1,7 +1,7 @@
 """Audits the recordings of a study in turn, and gives a row for each.
 
 A row is a plain dictionary, as in the JSON. It has "file", "warnings", and either "error" or the
-keys of `Audit.to_dict`. It holds no signals, so only one recording is in memory at a time.
+keys of `FileAudit.to_dict`. It holds no signals, so only one recording is in memory at a time.
 """
 
 import gc
@@ -17,10 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from infoselect._checks import warn
-from infoselect._cli import loading, markup, page, study_table
+from infoselect._cli import loading, study_table
 from infoselect._cli.audit import audit_file
 from infoselect._cli.messages import describe_error, say
 from infoselect._io import TABLE_SUFFIXES
+from infoselect._pages import save_page
 from infoselect._words import counted
 
 # An --output with one of these suffixes is a file, and not a folder.
@@ -60,7 +61,7 @@ def run(arguments: Namespace) -> int:
         # Figures and MNE's objects have reference cycles, which would keep the signals alive.
         gc.collect()
         if folder is not None:  # Written each time, so that an interrupted study has its index.
-            markup.save(study_table.as_page(rows, len(names)), folder / f"{INDEX}.html")
+            save_page(study_table.as_page(rows, len(names)), folder / f"{INDEX}.html")
 
     if arguments.format == "json":
         print(json.dumps({"recordings": rows}))
@@ -170,7 +171,7 @@ def _audit_and_write(
         audit.save_ica(ica_path, exclude_proposals=True)
     else:
         warn("No -ica.fif is written for a table or a WAV file, which describes no channels.")
-    markup.save(page.render(audit, messages, index=f"{INDEX}.html"), page_path)
+    audit.save_page(page_path, messages, index=f"{INDEX}.html")
     return audit.to_dict() | {
         "page": page_path.name,
         "ica_file": ica_path.name if saves_ica else None,

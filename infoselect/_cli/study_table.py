@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from infoselect._cli import markup, page
-from infoselect._cli.markup import element
+from infoselect._cli.provenance import provenance_in_words
 from infoselect._io import as_csv
+from infoselect._pages import IndexRow, study_page
 from infoselect._words import counted, printable
 
 Row = dict[str, Any]
@@ -30,7 +30,6 @@ CSV_COLUMNS: dict[str, Any] = {
     "ica_file": pl.String,
 }
 HEADINGS = ("file", "verdict", "rank", "proposed removals", "soundness")
-INDEX_STYLE = "body{max-width:90em}td:nth-child(2):not([colspan]){white-space:nowrap}"
 
 
 def as_csv_text(rows: Sequence[Row]) -> str:
@@ -76,40 +75,24 @@ def as_text(rows: Sequence[Row]) -> str:
 
 def as_page(rows: Sequence[Row], n_recordings: int) -> str:
     """Return the index page. `n_recordings` also counts those that have no row yet."""
-    parts = [element("h1", "ICA study"), element("p", _summary(rows))]
-    if len(rows) < n_recordings:
-        message = (
-            f"The study is unfinished: this page has {len(rows)} of {n_recordings} recordings."
-        )
-        parts.append(markup.bullets([message], "caution"))
-    head = "".join(element("th", heading) for heading in (*HEADINGS, "ICA file"))
-    body = "".join(map(_page_row, rows))
-    parts.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
-    parts.append(
-        element(
-            "p",
-            "A removal is sound if no check objects to the proposed components. That does not"
-            " show that every artifact was found: look at each recording's page. Each ICA file"
-            " marks the proposals as excluded. The recordings themselves are unchanged.",
-        )
+    audited = [row for row in rows if "error" not in row]
+    return study_page(
+        HEADINGS,
+        [_index_row(row) for row in rows],
+        n_recordings,
+        summary=_summary(rows),
+        warnings=[f"{row['file']}: {message}" for row in rows for message in row["warnings"]],
+        provenance=provenance_in_words(audited[0]["provenance"], shared_only=True)
+        if audited
+        else {},
     )
-    messages = [f"{row['file']}: {message}" for row in rows for message in row["warnings"]]
-    parts += page.warnings_section(messages)
-    if audited := [row for row in rows if "error" not in row]:
-        parts += page.provenance_section(audited[0]["provenance"], shared_only=True)
-    return markup.document("ICA study", parts, page.STYLE + INDEX_STYLE)
 
 
-def _page_row(row: Row) -> str:
-    """Return a recording's row of the index page, with links to its page and its ICA file."""
-    name = printable(row["file"])
+def _index_row(row: Row) -> IndexRow:
     if "error" in row:
-        error = element("span", f"Error: {printable(row['error'])}")
-        return f'<tr class="error">{element("td", name)}<td colspan="5">{error}</td></tr>'
-    cells = "".join(element("td", printable(cell)) for cell in _cells(row))
-    ica_link = markup.link(row["ica_file"], printable(row["ica_file"])) if row["ica_file"] else ""
-    opening = '<tr class="caution">' if row["removal"]["sound"] is False else "<tr>"
-    return f"{opening}<td>{markup.link(row['page'], name)}</td>{cells}<td>{ica_link}</td></tr>"
+        return IndexRow(row["file"], error=row["error"])
+    is_doubtful = row["removal"]["sound"] is False
+    return IndexRow(row["file"], _cells(row), is_doubtful, row["page"], row["ica_file"])
 
 
 def _cells(row: Row) -> list[str]:

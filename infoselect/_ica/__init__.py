@@ -11,7 +11,7 @@ A *row* is one sample in time. Users pass (rows, channels), but inside the packa
 
 from infoselect._ica.auditor import ICAAuditor, audit_ica
 from infoselect._ica.checks import RELIABLE, STABLE
-from infoselect._ica.cleaning import Timeline, artifact_kinds, as_components
+from infoselect._ica.cleaning import Proposal, Timeline, artifact_kinds, as_components
 from infoselect._ica.compare import compare_ica
 from infoselect._ica.export import channel_info
 from infoselect._ica.recording import audited_channels, used_channels
@@ -22,6 +22,7 @@ __all__ = [
     "STABLE",
     "ICAAuditor",
     "ICAReport",
+    "Proposal",
     "Timeline",
     "artifact_kinds",
     "as_components",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from infoselect._checks import warn
 from infoselect._ica import cleaning, wording
 from infoselect._ica.export import as_mne_ica
 from infoselect._ica.findings import Finding
@@ -204,6 +205,8 @@ class ICAReport:
             "blink", "eye movement", "heartbeat" or "line noise". The "score" is a correlation or a
             share of variance, from 0 to 1 and not a probability; the "reason" says which.
         """
+        if limit := cleaning.search_limit(self):
+            warn(limit)
         return cleaning.artifact_table(self)
 
     def check_removal(self, exclude: Any) -> list[Finding]:

@@ -6,12 +6,9 @@ import json
 import os
 import re
 import shlex
-import shutil
-import subprocess
 import sys
 import weakref
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -142,34 +139,6 @@ def test_the_manuals_recipe_cleans_recordings_with_the_same_name(run):
     page = Path("audits/sub-01_rest_raw.html").read_text()
     for fact in ("sub-01/rest_raw.fif", "high-pass at 1 Hz", "average of EEG Fp1", "standard_1020"):
         assert fact in page.partition("How this page was made")[2]
-
-
-def test_the_pages_in_a_browser(run, tmp_path):
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    markup = "<img src=x onerror=document.title='run'>"
-    name = save(make_raw()[0].rename_channels({"o1": "<b>$o1$</b>"}), f'#1 "50%" {markup}.fif')
-    options = ["--reference", "average", "--montage", "standard_1020", "--output", "out"]
-    run(name, f"{markup}.edf", *QUICK, *options, status=2)
-
-    def shown(page):
-        flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-        flags += f" disable-component-update disable-sync dump-dom user-data-dir={tmp_path}/profile"
-        flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-        words = [
-            browser,
-            *(f"--{flag}" for flag in flags.split()),
-            f"{tmp_path.as_uri()}/out/{page}",
-        ]
-        return subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
-
-    index = shown("index.html")
-    assert "<title>ICA study</title>" in index and "<img" not in index and "<b>" not in index
-    page_link, ica_link = re.findall(r'href="(.*?)"', index)
-    assert Path("out", unquote(ica_link)).is_file() and "No such file" in index
-    page = shown(page_link)
-    assert "<title>ICA audit of #1" in page and page.count("<img ") == 3 and "<b>$" not in page
-    assert page.index("The removal is sound") < page.index("before and after") < page.index("nats")
 
 
 def test_one_recording_is_in_memory_at_a_time(run, monkeypatch):

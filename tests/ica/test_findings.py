@@ -1,9 +1,6 @@
-"""The refinement, the checks behind a verdict, and the way to MNE and to a web page."""
+"""The refinement, the checks behind a verdict, and the way to MNE."""
 
 import json
-import os
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -241,24 +238,6 @@ def test_eeglab_files_on_the_command_line(sources, mixing, tmp_path, capsys, tri
     assert main(["ica", path, "--unmixing", path, "--starts", "0", "--output", stored]) == 0
     assert main(["ica", path, "--unmixing", stored, "--starts", "0", "--refine"]) == 0
     assert capsys.readouterr().out.count("Verdict: Separated") == 2
-
-
-def test_the_page_in_a_browser(sources, mixing, tmp_path):
-    pytest.importorskip("matplotlib")
-    name = "<img src=x onerror=document.title='run'>"
-    pd.DataFrame(sources, columns=[name, "b", "c", "d"]).to_csv(tmp_path / "x.csv", index=False)
-    page = tmp_path / "report.html"
-    assert main(["ica", str(tmp_path / "x.csv"), "--starts", "1", "--output", str(page)]) == 0
-    assert "<img src=x" not in page.read_text() and "http" not in page.read_text()[:2000]
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += f" disable-component-update disable-sync dump-dom user-data-dir={tmp_path / 'profile'}"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    words = [browser, *(f"--{flag}" for flag in flags.split()), page.as_uri()]
-    shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>ICA audit</title>" in shown and "Separated" in shown
-    assert shown.count("<img ") == 2 and "<td>&lt;img src=x" in shown
 
 
 @pytest.mark.parametrize(

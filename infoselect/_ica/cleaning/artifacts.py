@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 from scipy import ndimage, stats
 
-from infoselect._checks import warn
 from infoselect._ica.cleaning.timeline import Timeline
 from infoselect._ica.sensors import scalp_sites
 from infoselect._words import listed, printable
@@ -90,9 +89,7 @@ class Sources:
 
 
 def artifact_table(report: "ICAReport") -> pl.DataFrame:
-    """Return the table of `ICAReport.artifacts`, and warn of what could not be looked for."""
-    if limit := _search_limit(report):
-        warn(limit)
+    """Return the table of `ICAReport.artifacts`."""
     schema = {"component": pl.Int64, "kind": pl.String, "score": pl.Float64, "reason": pl.String}
     artifacts = find_artifacts(report, Sources.of(report))
     rows = [[getattr(artifact, name) for name in schema] for artifact in artifacts]
@@ -116,7 +113,7 @@ def _obstacle(report: "ICAReport") -> str | None:
     return None
 
 
-def _search_limit(report: "ICAReport") -> str | None:
+def search_limit(report: "ICAReport") -> str | None:
     """Return a sentence on the artifacts that this report gives no means to find, if any."""
     if obstacle := _obstacle(report):
         return f"No artifacts were looked for: {obstacle}."

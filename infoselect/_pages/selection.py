@@ -1,29 +1,22 @@
-"""A selection as one web page, for a reader who does not use Python."""
+"""The page of a selection, for a reader who does not use Python."""
 
-import re
-import shlex
-from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from infoselect import PSSSelector, __version__, plot
-from infoselect._cli import markup
-from infoselect._cli.markup import element
-from infoselect._words import counted, listed, printable
+from infoselect import plot
+from infoselect._pages import markup
+from infoselect._pages.markup import element
+from infoselect._words import counted, either, listed
+
+if TYPE_CHECKING:
+    from infoselect import PSSSelector
 
 # The page lists this many of the columns that were left out, and counts the rest.
 MOST_LEFT_OUT = 50
-STYLE = (
-    "p,dl,ul{max-width:52em}h1+p{font-size:1.25em}h2{margin-top:1.6em}p:has(img){max-width:none}"
-    "td,th{text-align:left}td,p,h1{overflow-wrap:anywhere}"
-    "tbody tr:nth-child(even){background:#f3f5f7}"
-    "dt{font-weight:bold}dd{margin:0 0 .4em 1.5em}pre{white-space:pre-wrap;overflow-wrap:anywhere}"
-    "ul{background:#fdf3e7;border-left:4px solid #d9730d;padding:.6em 2em}"
-)
 METRICS = {
     "skill": "The score is the skill: the share of the variation in the target that a model"
     " predicts. 0 is no better than guessing the average, and 1 is perfect.",
@@ -50,36 +43,46 @@ REASONS = {
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedSelection:
     """A fitted selector, the arguments of its `fit`, and any `selection_frequencies`."""
 
-    selector: PSSSelector
+    selector: "PSSSelector"
     X: Any
     y: Any
-    groups: Any
-    weights: Any
-    frequencies: pl.DataFrame | None
+    groups: Any = None
+    weights: Any = None
+    frequencies: pl.DataFrame | None = None
 
 
-def render(fit: Fit, arguments: Namespace) -> str:
-    """Return the page. The warnings are read last, as making the page may raise more."""
-    markup.draw_off_screen()
-    target = listed(list(dict.fromkeys(arguments.target)))
+def selection_page(
+    fit: FittedSelection,
+    *,
+    targets: Sequence[str],
+    given: Sequence[str] = (),
+    is_survival: bool = False,
+    warnings: Sequence[str] = (),
+    provenance: Mapping[str, str],
+) -> str:
+    """Return the page. `targets` and `given` name the columns to predict and to adjust for."""
+    target = listed(targets)
     sections = _curve(fit)
     if len(fit.selector.order_):
-        sections += [*_importances(fit, arguments), *_effects(fit)]
-    sections += [*_left_out(fit.selector), *_provenance(arguments)]
+        sections += [*_importances(fit, is_survival), *_effects(fit)]
+    sections += _left_out(fit.selector)
     title = f"Which columns predict {target}?"
-    opening = [
+    parts = [
         element("h1", title),
-        element("p", _answer(fit.selector, target, arguments.given)),
-        element("p", printable(fit.selector.stop_reason_)),
-        element("p", printable(f"The target was read as {fit.selector.task_}.")),
+        element("p", _answer(fit.selector, target, given)),
+        element("p", fit.selector.stop_reason_),
+        element("p", f"The target was read as {fit.selector.task_}."),
+        markup.warnings_section(warnings),
+        *sections,
+        markup.provenance_section(provenance),
     ]
-    return markup.document(title, [*opening, *_warnings(arguments.warnings), *sections], STYLE)
+    return markup.document(title, parts, "td{overflow-wrap:anywhere}")
 
 
-def _answer(selector: PSSSelector, target: str, given: Sequence[str]) -> str:
+def _answer(selector: "PSSSelector", target: str, given: Sequence[str]) -> str:
     """Return the result in one sentence."""
     steps = selector.summary()
     count = selector._n_candidates()
@@ -94,21 +97,13 @@ def _answer(selector: PSSSelector, target: str, given: Sequence[str]) -> str:
     return f"Of {candidates}, {len(steps):,} {verb} selected {purpose}: {names}."
 
 
-def _warnings(messages: Sequence[str]) -> list[str]:
-    """Return a section that lists the distinct messages, or nothing if there are none."""
-    if not messages:
-        return []
-    items = "".join(element("li", printable(message)) for message in dict.fromkeys(messages))
-    return [element("h2", "Warnings"), f"<ul>{items}</ul>"]
-
-
 def _metric_in_words(metric: str) -> str:
     if metric.casefold() in ("r2", "r²", "r^2"):
         return METRICS["skill"].replace("the skill", metric)
     return METRICS.get(metric, f"The score is the {metric}. Higher is better.")
 
 
-def _curve(fit: Fit) -> list[str]:
+def _curve(fit: FittedSelection) -> list[str]:
     """Return the section on the score by number of columns, with any selection frequencies."""
     selector = fit.selector
     text = (
@@ -131,7 +126,7 @@ def _curve(fit: Fit) -> list[str]:
     return parts
 
 
-def _importances(fit: Fit, arguments: Namespace) -> list[str]:
+def _importances(fit: FittedSelection, is_survival: bool) -> list[str]:
     """Return the section with the table of `explain`, and what each of its columns means."""
     explanation = fit.selector._explanation(fit.X, fit.y, fit.groups, fit.weights)
     rows = []
@@ -139,12 +134,8 @@ def _importances(fit: Fit, arguments: Namespace) -> list[str]:
         direction = row["direction"]
         if direction in ("increasing", "decreasing") and effect.is_flat:
             direction = "unclear"
-        name = printable(row["feature"])
-        substitute = printable(row["substitute"] or "")
-        rows.append(
-            [name, _figure(row["importance"]), _figure(row["error"]), direction, substitute]
-        )
-    quantity = "risk of the event" if arguments.event else explanation.effects.quantity
+        rows.append([row["feature"], row["importance"], row["error"], direction, row["substitute"]])
+    quantity = "risk of the event" if is_survival else explanation.effects.quantity
     meanings = {
         "importance": "The score that a model loses when it is fitted again without this column."
         " Columns that can stand in for each other all get little, and a negative figure means"
@@ -165,26 +156,13 @@ def _importances(fit: Fit, arguments: Namespace) -> list[str]:
     )
     return [
         element("h2", "What each column is worth"),
-        markup.table(["column", *meanings], rows),
-        _definitions(meanings),
+        markup.table(["column", *meanings], rows, decimals=4),  # Errors can be below 0.001.
+        markup.definitions(meanings),
         element("p", caution),
     ]
 
 
-def _figure(value: float | None) -> str:
-    """Return a score with four decimals, as the error on a long table is below 0.001."""
-    return "" if value is None else f"{value:z.4f}"
-
-
-def _definitions(meanings: dict[str, str]) -> str:
-    """Return an HTML list of terms and their meanings."""
-    items = (
-        element("dt", term) + element("dd", printable(text)) for term, text in meanings.items()
-    )
-    return f"<dl>{''.join(items)}</dl>"
-
-
-def _effects(fit: Fit) -> list[str]:
+def _effects(fit: FittedSelection) -> list[str]:
     """Return the section that plots the effect of each selected column."""
     axes = plot.effects(fit.selector, fit.X, fit.y, groups=fit.groups, sample_weight=fit.weights)
     text = (
@@ -200,7 +178,7 @@ def _effects(fit: Fit) -> list[str]:
     ]
 
 
-def _left_out(selector: PSSSelector) -> list[str]:
+def _left_out(selector: "PSSSelector") -> list[str]:
     """Return the section that gives the reason why each other column was not selected."""
     columns = selector.summary(all_columns=True).filter(pl.col("step").is_null())
     heading = element("h2", "Why the other columns were left out")
@@ -208,28 +186,16 @@ def _left_out(selector: PSSSelector) -> list[str]:
         return [heading, element("p", "No column was left out.")]
     kinds = [next(filter(reason.startswith, REASONS), reason) for reason in columns["reason"]]
     shown = columns.head(MOST_LEFT_OUT).select("feature", "reason").rows()
-    parts = [heading, markup.table(["column", "reason"], [[*map(printable, row)] for row in shown])]
+    parts = [heading, markup.table(["column", "reason"], shown)]
     if rest := Counter(kinds[MOST_LEFT_OUT:]):
         counts = ", ".join(
             f"{count:,} {kind}{' another column' * (' ' in kind)}"
             for kind, count in rest.most_common()
         )
+        whole_list = either("summary(all_columns=True)", "The option --all")
         text = (
             f"These are the {len(shown)} most surely related to the target, of {len(columns):,}"
-            f" that were left out. The others: {counts}. The option --all lists every column."
+            f" that were left out. The others: {counts}. {whole_list} lists every column."
         )
         parts.append(element("p", text))
-    return [*parts, _definitions({kind: REASONS[kind] for kind in REASONS if kind in kinds})]
-
-
-def _provenance(arguments: Namespace) -> list[str]:
-    """Return the command and the version, without any password or token in an address."""
-    words = [
-        re.sub(r"\?.*", "?...", re.sub(r"://[^/]*@", "://...@", word)) if "://" in word else word
-        for word in arguments.words
-    ]
-    return [
-        element("h2", "How this page was made"),
-        element("p", f"By infoselect {__version__}, with this command:"),
-        element("pre", printable(shlex.join(["infoselect", *words]))),
-    ]
+    return [*parts, markup.definitions({kind: REASONS[kind] for kind in REASONS if kind in kinds})]

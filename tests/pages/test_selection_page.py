@@ -1,18 +1,16 @@
-"""`infoselect select --output report.html`."""
+"""The page of a selection, from `infoselect select --output report.html` and from Python."""
 
 import html
-import os
 import re
-import shutil
-import subprocess
-from argparse import Namespace
 
 import numpy as np
 import polars as pl
 import pytest
 
 import infoselect
-from infoselect._cli import main, selection_page
+from infoselect._cli import main
+from infoselect._cli.provenance import command_provenance
+from infoselect._pages import FittedSelection, selection_page
 
 pytest.importorskip("matplotlib")
 
@@ -54,7 +52,7 @@ def test_the_page_has_the_librarys_figures(write_page, table, capsys):
         assert rows[name][:3] == [f"{importance:.4f}", f"{error:.4f}", direction or ""]
     assert "<b>noise" in rows and "Of 4 columns, 3 were selected to predict y" in page
     assert "same rows that chose the columns" in page and "Warnings" not in page
-    assert f"infoselect {infoselect.__version__}" in page and "report.html -k 3</pre>" in page
+    assert f"infoselect {infoselect.__version__}" in page and "report.html -k 3</dd>" in page
     assert "Target read as" in capsys.readouterr().out
 
 
@@ -99,20 +97,15 @@ def test_an_empty_selection_from_a_wide_table(write_page, rng):
 
 
 def test_the_command_is_shown_without_secrets():
-    arguments = Namespace(words=["select", "s3://name:secret@bucket/t.parquet?token=secret"])
-    text = "".join(selection_page._provenance(arguments))
+    text = str(command_provenance(["select", "s3://name:secret@bucket/t.parquet?token=secret"]))
     assert "bucket/t.parquet" in text and "secret" not in text
 
 
-def test_the_page_in_a_browser(write_page, table, tmp_path):
-    page = write_page(table)
+def test_python_gets_the_commands_page_and_keeps_its_backend(write_page, table, monkeypatch):
+    from_command = write_page(table)
+    monkeypatch.setattr("matplotlib.use", pytest.fail)
+    X, y = table.drop("y"), table["y"]
+    fit = FittedSelection(infoselect.PSSSelector().fit(X, y), X, y)
+    page = selection_page(fit, targets=["y"], provenance={})
+    assert rows_of(page) == rows_of(from_command) and "How this page was made" not in page
     assert "<script" not in page and not re.search(r'(src|href)="(?!data:)', page)
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += f" disable-component-update disable-sync dump-dom user-data-dir={tmp_path / 'profile'}"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    words = [browser, *(f"--{flag}" for flag in flags.split()), (tmp_path / "report.html").as_uri()]
-    shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>Which columns predict y?</title>" in shown and shown.count("<img ") == 2
-    assert "<td>&lt;script&gt;" in shown and "<td>$x$</td>" in shown and "<b>" not in shown

@@ -1,0 +1,12 @@
+"""Writes results as web pages that need no other file, for Python and for the command.
+
+A page function takes plain values and returns HTML. Its `provenance` maps terms such as "Version"
+to their text. It reads `warnings` last, so a live list also shows those raised by drawing the page.
+"""
+
+from infoselect._pages.audit import audit_page
+from infoselect._pages.markup import save_page
+from infoselect._pages.selection import FittedSelection, selection_page
+from infoselect._pages.study import IndexRow, study_page
+
+__all__ = ["FittedSelection", "IndexRow", "audit_page", "save_page", "selection_page", "study_page"]
