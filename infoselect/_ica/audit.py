@@ -8,22 +8,22 @@ from scipy import stats
 from infoselect._estimator import Estimator
 from infoselect._ica import checks
 from infoselect._ica.export import mne_attributes
-from infoselect._ica.fitting import Request, fit
+from infoselect._ica.fitting import FitSettings, fit
 from infoselect._ica.preparing import Cleaned
 from infoselect._ica.recording import Recording
 from infoselect._ica.report import ICAReport
 from infoselect._stats import Run
 
 
-def n_stages(request: Request) -> int:
+def n_stages(settings: FitSettings) -> int:
     """Return the length of the progress bar: about as many steps as `audit` calls `tick`."""
-    n_half_fits = 2 if request.n_starts else 0
-    return request.n_starts + n_half_fits + request.refine + checks.N_STAGES
+    n_half_fits = 2 if settings.n_starts else 0
+    return settings.n_starts + n_half_fits + settings.refine + checks.N_STAGES
 
 
 def audit(
     recording: Recording,
-    request: Request,
+    settings: FitSettings,
     drop_outliers: bool,
     estimator: Estimator,
     run: Run,
@@ -34,7 +34,7 @@ def audit(
     Parameters
     ----------
     recording : Recording
-    request : Request
+    request : FitSettings
         How the unmixing is obtained.
     drop_outliers : bool
         Whether outlying rows are left out of the fit and the figures.
@@ -46,9 +46,9 @@ def audit(
         Advances the progress bar by one stage.
     """
     data = Cleaned.of(recording, drop_outliers)
-    fitted = fit(recording, data, request, run, tick)
-    figures = checks.figures(recording, data, fitted, estimator, run, tick)
-    findings = checks.findings(checks.Evidence(data, fitted, figures))
+    fitted = fit(recording, data, settings, run, tick)
+    measured = checks.measure(recording, data, fitted, estimator, run, tick)
+    findings = checks.findings(checks.StageResults(data, fitted, measured))
 
     # One source at a time, to avoid another copy of the recording.
     sources = (row @ data.centred for row in fitted.unmixing)
@@ -61,20 +61,20 @@ def audit(
         for kind, channels in recording.references.items()
     }
     return ICAReport(
-        tc_raw=figures.tc_raw,
-        tc_before=figures.tc_before,
-        tc_after=figures.tc_after,
-        tc_chance=figures.tc_chance,
-        mir=figures.mir,
-        separated=figures.is_at_chance and all(finding.severity == "note" for finding in findings),
-        pairwise_mi=figures.pairwise_mi,
-        pairwise_chance=figures.pairwise_chance,
-        dependent_pairs=figures.dependent_pairs,
-        near_normal=figures.near_normal,
-        headroom=figures.headroom,
-        removed_share=figures.removed_share,
-        mixed_pairs=figures.mixed_pairs,
-        pairwise_headroom=figures.pairwise_headroom,
+        tc_raw=measured.tc_raw,
+        tc_before=measured.tc_before,
+        tc_after=measured.tc_after,
+        tc_chance=measured.tc_chance,
+        mir=measured.mir,
+        separated=measured.is_at_chance and all(finding.severity == "note" for finding in findings),
+        pairwise_mi=measured.pairwise_mi,
+        pairwise_chance=measured.pairwise_chance,
+        dependent_pairs=measured.dependent_pairs,
+        near_normal=measured.near_normal,
+        headroom=measured.headroom,
+        removed_share=measured.removed_share,
+        mixed_pairs=measured.mixed_pairs,
+        pairwise_headroom=measured.pairwise_headroom,
         findings=findings,
         stability=fitted.stability,
         reliability=fitted.reliability,
@@ -99,14 +99,14 @@ def audit(
         bad_channels=recording.bad_channels,
         n_bad_rows=int(recording.is_bad.sum()),
         sources=(recording.values.T - data.mean) @ fitted.unmixing.T,
-        _mne_attributes=mne_attributes(request.supplied, request.ica, request.refine),
+        _mne_attributes=mne_attributes(settings.supplied, settings.ica, settings.refine),
         _refinement_gain=fitted.refinement_gain,
         non_eeg_channels=recording.non_eeg_channels,
         _references=recording.references,
         _positions=recording.sensor_positions,
         _bad_rows=np.flatnonzero(recording.is_bad),
         _epoch_length=recording.epoch_length,
-        _spectral_pairs=figures.temporal.by_spectra,
+        _spectral_pairs=measured.temporal.by_spectra,
     )
 
 

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from infoselect._checks import Seed, check_count, check_flag
 from infoselect._columns import as_frame, as_table, is_frame
 from infoselect._ica.audit import audit, n_stages
-from infoselect._ica.fitting import Request
+from infoselect._ica.fitting import FitSettings
 from infoselect._ica.recording import as_channels, as_recording, from_mne, is_mne
 from infoselect._ica.report import ICAReport
 from infoselect._methods import Method, as_estimator, running
@@ -69,14 +69,14 @@ def audit_ica(
         )
     if ica is not None and (isinstance(ica, type) or not hasattr(ica, "fit")):
         raise ValueError(f"ica={ica!r} is not an estimator. Pass one such as FastICA().")
-    request = Request(unmixing, n_components, ica, n_starts, check_flag("refine", refine))
-    recording = as_recording(X, [unmixing], request.requested_components)
+    settings = FitSettings(unmixing, n_components, ica, n_starts, check_flag("refine", refine))
+    recording = as_recording(X, [unmixing], settings.requested_components)
     with (
         running(estimator, n_jobs, random_state) as run,
-        progress_bar(progress, n_stages(request), "auditing", "stage") as bar,
+        progress_bar(progress, n_stages(settings), "auditing", "stage") as bar,
     ):
         drop_outliers = check_flag("drop_outliers", drop_outliers)
-        return audit(recording, request, drop_outliers, estimator, run, bar.update)
+        return audit(recording, settings, drop_outliers, estimator, run, bar.update)
 
 
 class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -26,7 +26,7 @@ NEWLINE = ord("\n")
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The cells of a text table or a worksheet as strings, before any header or type is known.
 
     `cells` has shape (n_rows, max_width). `lines` and `widths` have shape (n_rows,), and give
@@ -41,7 +41,7 @@ class Grid:
     exact: pl.DataFrame | None = None
 
 
-def split(text: str, options: Options) -> Grid:
+def split(text: str, options: Options) -> CellGrid:
     """Split text into a grid. A first line such as "sep=;" sets the separator."""
     separator = options.separator
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
@@ -163,7 +163,7 @@ def could_be_zlib(data: bytes) -> bool:
     return data[:1] == b"x" and data[1:2] in b"\x01^\x9c\xda"
 
 
-def _split_regular(text: str, separator: str) -> Grid | None:
+def _split_regular(text: str, separator: str) -> CellGrid | None:
     """Split text with polars. Return None if a quote is misplaced or the rows differ in width."""
     if separator in " \x1f" or not separator.isascii():
         return None
@@ -190,15 +190,15 @@ def _split_regular(text: str, separator: str) -> Grid | None:
     if could_be_zlib(data):
         return None
     cells = pl.read_csv(data, has_header=False, separator=separator, infer_schema=False)
-    return Grid(cells, np.append(1, record_ends[:-1] + 2), widths, separator)
+    return CellGrid(cells, np.append(1, record_ends[:-1] + 2), widths, separator)
 
 
-def _split_any(text: str, separator: str) -> Grid:
+def _split_any(text: str, separator: str) -> CellGrid:
     """Split text of any shape, record by record."""
     return grid_of_records(list(_records(text, separator, strict=True)), separator)
 
 
-def grid_of_records(records: list[tuple[int, list[str]]], separator: str) -> Grid:
+def grid_of_records(records: list[tuple[int, list[str]]], separator: str) -> CellGrid:
     """Return the grid of (line number, fields) records. Short rows are padded with nulls."""
     records = [(line, fields) for line, fields in records if fields]
     if not records:
@@ -213,4 +213,4 @@ def grid_of_records(records: list[tuple[int, list[str]]], separator: str) -> Gri
         )
     columns = zip_longest(*(fields for _, fields in records))
     cells = pl.DataFrame([pl.Series(str(j), column, pl.String) for j, column in enumerate(columns)])
-    return Grid(cells, np.array([line for line, _ in records]), widths, separator)
+    return CellGrid(cells, np.array([line for line, _ in records]), widths, separator)

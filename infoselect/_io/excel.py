@@ -8,7 +8,7 @@ import polars as pl
 
 from infoselect._checks import warn
 from infoselect._io import content
-from infoselect._io.delimited import Grid
+from infoselect._io.delimited import CellGrid
 from infoselect._io.options import Options
 from infoselect._words import option
 
@@ -17,7 +17,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_sheet(data: bytes, options: Options) -> Grid:
+def read_sheet(data: bytes, options: Options) -> CellGrid:
     """Return the cells of the chosen worksheet, or of the first, with numbers at full precision."""
     sheet = options.sheet
     try:
@@ -62,7 +62,7 @@ def read_sheet(data: bytes, options: Options) -> Grid:
     if not kept.any():
         raise ValueError("It is empty. A table needs at least one row.")
     cells, exact_cells = (pl.DataFrame(series).filter(kept) for series in (columns, exact))
-    return Grid(cells, lines[kept], np.full(len(cells), texts.width), ",", exact_cells)
+    return CellGrid(cells, lines[kept], np.full(len(cells), texts.width), ",", exact_cells)
 
 
 def _without_decimal_mark(numbers: pl.Series) -> pl.Series:

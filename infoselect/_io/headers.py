@@ -176,7 +176,7 @@ def is_header(first: Row, body: list[Row], options: Options, line: int) -> tuple
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class _HeaderSigns:
     """Signs that the numbers in a first row are names, such as years, wavelengths or gene ids."""
 
     are_distinct: bool
@@ -191,7 +191,7 @@ class _Evidence:
 
 def _compare_numbers(
     values: dict[int, str], body: list[Row], columns: list[list[str]]
-) -> _Evidence:
+) -> _HeaderSigns:
     """Compare the numbers of a first row, given by column index, with the rows below."""
     numbers = _floats(list(values.values()))
     rows_below = [_floats([row[j] for j in values]) for row in body]
@@ -215,7 +215,7 @@ def _compare_numbers(
         _direction(row) in directions and (_is_evenly_spaced(row) or not is_even)
         for row in rows_below
     )
-    return _Evidence(
+    return _HeaderSigns(
         are_distinct=are_distinct,
         is_sorted=bool(direction) or len(numbers) == 2,
         is_even=is_even,

@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from infoselect._io.delimited import Grid, grid_of_records
+from infoselect._io.delimited import CellGrid, grid_of_records
 from infoselect._io.options import Options
 from infoselect._io.typed import check_cells
 from infoselect._io.values import on_lines, typed_table
@@ -63,7 +63,7 @@ def _as_cell(value: Any) -> str | None:
     return value if value is None or isinstance(value, str) else json.dumps(value)
 
 
-def split_arrays(text: str, options: Options) -> Grid:
+def split_arrays(text: str, options: Options) -> CellGrid:
     """Return the arrays as the rows of a grid, in which a header is found as in delimited text."""
     records = [
         (number, [_as_cell(value) or "" for value in values])

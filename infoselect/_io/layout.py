@@ -11,7 +11,7 @@ import polars as pl
 
 from infoselect._checks import warn
 from infoselect._io import headers
-from infoselect._io.delimited import Grid
+from infoselect._io.delimited import CellGrid
 from infoselect._io.headers import has_number, is_value
 from infoselect._io.options import Options
 from infoselect._io.table import LoadedTable, unique_names, with_indexes
@@ -31,12 +31,12 @@ COMMENT = r"^(?:#|%|//|!)"
 class Layout:
     """The rows of data, the column names (None where blank), and warnings about any guesses."""
 
-    rows: Grid
+    rows: CellGrid
     names: list[str | None]
     notices: list[str]
 
 
-def read_grid(grid: Grid, options: Options) -> LoadedTable:
+def read_grid(grid: CellGrid, options: Options) -> LoadedTable:
     """Find the table in a grid of strings, warn of any guesses, and give its columns types."""
     layout = find(grid, options)
     for notice in layout.notices:
@@ -68,12 +68,14 @@ def strip_cells(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.select(pl.when(pl.all() != "").then(pl.all()))
 
 
-def _filter_rows(grid: Grid, kept: np.ndarray) -> Grid:
+def _filter_rows(grid: CellGrid, kept: np.ndarray) -> CellGrid:
     exact = None if grid.exact is None else grid.exact.filter(kept)
-    return Grid(grid.cells.filter(kept), grid.lines[kept], grid.widths[kept], grid.separator, exact)
+    return CellGrid(
+        grid.cells.filter(kept), grid.lines[kept], grid.widths[kept], grid.separator, exact
+    )
 
 
-def find(grid: Grid, options: Options) -> Layout:
+def find(grid: CellGrid, options: Options) -> Layout:
     """Return the rows of data and their names, without titles, comments, units and notes."""
     exact = None if grid.exact is None else strip_cells(grid.exact)
     grid = replace(grid, cells=strip_cells(grid.cells), exact=exact)
@@ -142,12 +144,12 @@ def find(grid: Grid, options: Options) -> Layout:
     return Layout(rows, names[:width], notices)
 
 
-def _sample_rows(grid: Grid, start: int) -> list[headers.Row]:
+def _sample_rows(grid: CellGrid, start: int) -> list[headers.Row]:
     """Return the top left corner of the table that begins at the row `start`."""
     return grid.cells[start : start + SAMPLE_ROWS, :SAMPLE_COLUMNS].rows()
 
 
-def _has_header(grid: Grid, start: int, width: int, options: Options) -> tuple[bool, list[str]]:
+def _has_header(grid: CellGrid, start: int, width: int, options: Options) -> tuple[bool, list[str]]:
     """Return whether the row `start` holds names, and any warning about that."""
     if options.header is not None:
         return options.header, []
@@ -163,7 +165,7 @@ def _has_header(grid: Grid, start: int, width: int, options: Options) -> tuple[b
     return has_header, [warning] if warning else []
 
 
-def _may_hold_names(grid: Grid, header: int, width: int) -> bool:
+def _may_hold_names(grid: CellGrid, header: int, width: int) -> bool:
     """Return whether the line above the header is as wide, with several words and no number."""
     if header == 0 or grid.lines[header - 1] != grid.lines[header] - 1:
         return False
@@ -172,7 +174,7 @@ def _may_hold_names(grid: Grid, header: int, width: int) -> bool:
     return width - 1 <= grid.widths[header - 1] <= width and n_words > 1 and not has_number(row)
 
 
-def _is_first_of_two_header_rows(grid: Grid, index: int, options: Options) -> bool:
+def _is_first_of_two_header_rows(grid: CellGrid, index: int, options: Options) -> bool:
     """Return whether the row at `index` heads groups of the columns that the next row names."""
     first, *body = _sample_rows(grid, index)
     return (
@@ -187,7 +189,7 @@ def _usual_width(widths: np.ndarray, filled: np.ndarray) -> int:
     return int(np.bincount(widths[filled >= min(2, filled.max())]).argmax())
 
 
-def _find_comments(grid: Grid, filled: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _find_comments(grid: CellGrid, filled: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Return a mask of the comment rows, and the words of the last comment above the table.
 
     NumPy's `savetxt` writes the column names in that comment. A row that starts with a comment

@@ -36,12 +36,12 @@ MOST_ROWS = 32_768
 # Consecutive rows that the temporal checks resample to at most MOST_ROWS. More would keep their
 # span of time the same in recordings that are oversampled over eightfold, and cost memory.
 MOST_TEMPORAL_ROWS = 8 * MOST_ROWS
-# The steps of the progress bar that are set aside for `figures`.
+# The steps of the progress bar that are set aside for `measure`.
 N_STAGES = 4 + chance.SHIFTS
 
 
 @dataclass(frozen=True)
-class Figures:
+class Measurements:
     """The measurements of an audit. Those not listed here are described in `ICAReport`.
 
     Attributes
@@ -75,14 +75,14 @@ class Figures:
     drift: Drift | None
 
 
-def figures(
+def measure(
     recording: Recording,
     data: Cleaned,
     fit: Fitted,
     estimator: Estimator,
     run: Run,
     tick: Callable[[], object],
-) -> Figures:
+) -> Measurements:
     """Measure the dependence of the sources, and of the channels that they come from.
 
     `estimator` is used only for the total correlations. The sources are measured in a canonical
@@ -154,7 +154,7 @@ def figures(
     dependent_pairs = [(i, j) for i, j in np.argwhere(np.triu(pairwise > pair_limits)).tolist()]
     dependent_pairs.sort(key=lambda pair: -excess[pair])
     tick()
-    return Figures(
+    return Measurements(
         tc_raw=tc_raw,
         tc_before=float(tc_before),
         tc_after=tc_after,

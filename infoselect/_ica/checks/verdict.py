@@ -1,4 +1,4 @@
-"""The checks of an audit. Each reads the `Evidence`, and returns a `Finding` or None."""
+"""The checks of an audit. Each reads the `StageResults`, and returns a `Finding` or None."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._ica.checks.dependence import Figures
+from infoselect._ica.checks.dependence import Measurements
 from infoselect._ica.checks.headroom import WELL_UNMIXED
 from infoselect._ica.findings import SEVERITIES, Finding, listed_pairs
 from infoselect._ica.fitting import Fitted
@@ -21,12 +21,12 @@ RELIABLE = 0.75
 
 
 @dataclass(frozen=True)
-class Evidence:
+class StageResults:
     """The results of the earlier stages, which every check may read."""
 
     data: Cleaned
     fit: Fitted
-    figures: Figures
+    measured: Measurements
 
     @property
     def is_only_drift(self) -> bool:
@@ -34,10 +34,10 @@ class Evidence:
 
         That happens if it was fitted to a filtered copy of the recording, as is usual for EEG.
         """
-        figures = self.figures
-        filtered = figures.drift
-        looks_bad = bool(figures.mixed_pairs) or figures.removed_share < WELL_UNMIXED
-        if filtered is None or not looks_bad or filtered.headroom > figures.headroom / 2:
+        measured = self.measured
+        filtered = measured.drift
+        looks_bad = bool(measured.mixed_pairs) or measured.removed_share < WELL_UNMIXED
+        if filtered is None or not looks_bad or filtered.headroom > measured.headroom / 2:
             return False
         return (
             self.fit.is_supplied
@@ -53,18 +53,18 @@ def _high_pass_advice() -> str:
     return "at about 1 Hz for EEG" + either("", " (--high-pass 1, if the file states its rate)")
 
 
-def drift(evidence: Evidence) -> Finding | None:
+def drift(results: StageResults) -> Finding | None:
     """Return a finding if slow drifts distort the figures, or have taken over the components."""
-    if (filtered := evidence.figures.drift) is None:
+    if (filtered := results.measured.drift) is None:
         return None
-    if evidence.is_only_drift:
+    if results.is_only_drift:
         return Finding(
             "drift",
             # Independent slow sources show some headroom by chance, and no dependent pair.
-            "warning" if evidence.figures.dependent_pairs else "note",
+            "warning" if results.measured.dependent_pairs else "note",
             "Judged on drift",
             "Slow drifts or baselines dominate these rows. Without them, the headroom falls from"
-            f" {evidence.figures.headroom:.2f} to {filtered.headroom:.2f} nats.",
+            f" {results.measured.headroom:.2f} to {filtered.headroom:.2f} nats.",
             f"Keep the unmixing, and audit it on a high-pass filtered copy, {_high_pass_advice()}.",
         )
     if filtered.white_removed_share >= WELL_UNMIXED or filtered.white_headroom < 0.02:
@@ -79,9 +79,9 @@ def drift(evidence: Evidence) -> Finding | None:
     )
 
 
-def delays(evidence: Evidence) -> Finding | None:
+def delays(results: StageResults) -> Finding | None:
     """Return a failure if components hold delayed copies of each other, which no matrix undoes."""
-    if not (pairs := evidence.figures.temporal.delayed):
+    if not (pairs := results.measured.temporal.delayed):
         return None
     return Finding(
         "delays",
@@ -94,21 +94,21 @@ def delays(evidence: Evidence) -> Finding | None:
     )
 
 
-def mixing(evidence: Evidence) -> Finding | None:
+def mixing(results: StageResults) -> Finding | None:
     """Return a failure if much removable dependence is left, or a warning for a few pairs."""
-    figures = evidence.figures
-    pairs = figures.mixed_pairs
-    if evidence.is_only_drift or not (pairs or figures.is_poor):
+    measured = results.measured
+    pairs = measured.mixed_pairs
+    if results.is_only_drift or not (pairs or measured.is_poor):
         return None
     components = _components_in(pairs)
-    removed = f"It removed {figures.removed_share:.0%} of the dependence that an unmixing can"
-    if evidence.fit.is_refined:
+    removed = f"It removed {measured.removed_share:.0%} of the dependence that an unmixing can"
+    if results.fit.is_refined:
         alternative = "more starts or another algorithm"
     else:
         alternative = setting("refine", True)
-    if figures.removed_share < WELL_UNMIXED:
+    if measured.removed_share < WELL_UNMIXED:
         worst = f" The most mixed: {listed_pairs(pairs, 3)}." if pairs else ""
-        message = f"{removed}, and about {figures.headroom:.2f} nats are left to gain.{worst}"
+        message = f"{removed}, and about {measured.headroom:.2f} nats are left to gain.{worst}"
         remedy = f"Try {alternative} before you use the components."
         return Finding("mixing", "failure", "Poorly unmixed", message, remedy, components)
     message = f"{removed}, but a rotation would separate these better: {listed_pairs(pairs)}."
@@ -116,11 +116,11 @@ def mixing(evidence: Evidence) -> Finding | None:
     return Finding("mixing", "warning", "Partly mixed", message, remedy, components)
 
 
-def spectra(evidence: Evidence) -> Finding | None:
+def spectra(results: StageResults) -> Finding | None:
     """Return a warning for the pairs that only their spectra show to be mixed."""
-    figures = evidence.figures
-    pairs = [pair for pair in figures.temporal.by_spectra if pair not in figures.mixed_pairs]
-    if not pairs or evidence.is_only_drift:
+    measured = results.measured
+    pairs = [pair for pair in measured.temporal.by_spectra if pair not in measured.mixed_pairs]
+    if not pairs or results.is_only_drift:
         return None
     return Finding(
         "spectra",
@@ -133,37 +133,37 @@ def spectra(evidence: Evidence) -> Finding | None:
     )
 
 
-def variance(evidence: Evidence) -> Finding | None:
+def variance(results: StageResults) -> Finding | None:
     """Return a finding if the components leave out much variance that is more than noise.
 
     It counts as noise if the first principal axis that is left out has less than a quarter of the
     variance of the last one that is kept.
     """
-    n_kept = len(evidence.fit.unmixing)
-    variances = evidence.data.variances
-    lost = 1 - evidence.fit.variance_kept
+    n_kept = len(results.fit.unmixing)
+    variances = results.data.variances
+    lost = 1 - results.fit.variance_kept
     if n_kept >= len(variances) or lost < 0.1 or variances[n_kept] < variances[n_kept - 1] / 4:
         return None
     message = f"They leave out {lost:.0%} of the variance, so each may blend several sources."
-    if n_kept >= supported(evidence.data.centred.shape[1]):
+    if n_kept >= supported(results.data.centred.shape[1]):
         remedy = "The recording is too short to determine more components."
         return Finding("variance", "note", "Much is left out", message, remedy)
     remedy = f"Keep more components, or use {setting('n_components', 'auto')}."
     return Finding("variance", "warning", "Too few components", message, remedy)
 
 
-def convergence(evidence: Evidence) -> Finding | None:
+def convergence(results: StageResults) -> Finding | None:
     """Return a warning if ICA is known to have stopped at its iteration limit."""
-    if evidence.fit.converged is not False:
+    if results.fit.converged is not False:
         return None
     remedy = f"Use fewer components, more iterations, or {setting('refine', True)}."
     return Finding("convergence", "warning", "Unfinished", "ICA did not converge.", remedy)
 
 
-def reliability(evidence: Evidence) -> Finding | None:
+def reliability(results: StageResults) -> Finding | None:
     """Return a note on the components that differ between the two halves of the rows."""
-    n_components = len(evidence.fit.unmixing)
-    unreliable = np.flatnonzero(evidence.fit.reliability < RELIABLE)
+    n_components = len(results.fit.unmixing)
+    unreliable = np.flatnonzero(results.fit.reliability < RELIABLE)
     if not len(unreliable):
         return None
     # No setting mends this, and sound fits to real EEG have many such components.
@@ -178,9 +178,9 @@ def reliability(evidence: Evidence) -> Finding | None:
     )
 
 
-def stability(evidence: Evidence) -> Finding | None:
+def stability(results: StageResults) -> Finding | None:
     """Return a note on the components that differ between random starts."""
-    if not len(unstable := np.flatnonzero(evidence.fit.stability < STABLE)):
+    if not len(unstable := np.flatnonzero(results.fit.stability < STABLE)):
         return None
     message = f"These components change from start to start: {listed(unstable)}."
     remedy = "Do not interpret them one by one."
@@ -189,9 +189,9 @@ def stability(evidence: Evidence) -> Finding | None:
     )
 
 
-def normality(evidence: Evidence) -> Finding | None:
+def normality(results: StageResults) -> Finding | None:
     """Return a note if two or more components are nearly normal, as ICA cannot separate those."""
-    if len(near_normal := evidence.figures.near_normal) < 2:
+    if len(near_normal := results.measured.near_normal) < 2:
         return None
     message = f"These components are too close to normal to be identified: {listed(near_normal)}."
     remedy = "Any rotation of them fits as well, so treat them as one subspace."
@@ -200,10 +200,10 @@ def normality(evidence: Evidence) -> Finding | None:
     )
 
 
-def length(evidence: Evidence) -> Finding | None:
+def length(results: StageResults) -> Finding | None:
     """Return a note if the recording has too few rows for this many components."""
-    n_components = len(evidence.fit.unmixing)
-    n_supported = supported(evidence.data.centred.shape[1])
+    n_components = len(results.fit.unmixing)
+    n_supported = supported(results.data.centred.shape[1])
     if n_components <= n_supported:
         return None
     rows_needed = ROWS_PER_WEIGHT * n_components**2
@@ -211,9 +211,9 @@ def length(evidence: Evidence) -> Finding | None:
     return Finding("length", "note", "A short record", message, f"It supports {n_supported}.")
 
 
-def constant_rows(evidence: Evidence) -> Finding | None:
+def constant_rows(results: StageResults) -> Finding | None:
     """Return a note on the stretches that were left out because every channel is flat in them."""
-    if not len(rows := evidence.data.constant_rows):
+    if not len(rows := results.data.constant_rows):
         return None
     return Finding(
         "constant",
@@ -225,7 +225,7 @@ def constant_rows(evidence: Evidence) -> Finding | None:
 
 
 # Among findings of one severity, a cause comes before its effects.
-CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (
+CHECKS: tuple[Callable[[StageResults], Finding | None], ...] = (
     drift,
     delays,
     variance,
@@ -240,7 +240,7 @@ CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (
 )
 
 
-def findings(evidence: Evidence) -> tuple[Finding, ...]:
+def findings(results: StageResults) -> tuple[Finding, ...]:
     """Run every check, and return the findings with the most severe first."""
-    results = (finding for check in CHECKS if (finding := check(evidence)) is not None)
-    return tuple(sorted(results, key=lambda finding: SEVERITIES.index(finding.severity)))
+    found = (finding for check in CHECKS if (finding := check(results)) is not None)
+    return tuple(sorted(found, key=lambda finding: SEVERITIES.index(finding.severity)))

@@ -1,14 +1,14 @@
 """The third stage: from clean rows to an unmixing, and how well other fits agree with it."""
 
-from infoselect._ica.fitting.fitted import Fitted, Request, fit
+from infoselect._ica.fitting.fitted import FitSettings, Fitted, fit
 from infoselect._ica.fitting.refinement import BLOCKS, FOLDS, Refined
 
 __all__ = [
     "BLOCKS",
     "FOLDS",
+    "FitSettings",
     "Fitted",
     "Refined",
-    "Request",
     "descent",
     "fit",
     "refinement",

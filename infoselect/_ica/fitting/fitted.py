@@ -25,7 +25,7 @@ FIT_ROWS = 100_000
 
 
 @dataclass(frozen=True)
-class Request:
+class FitSettings:
     """The arguments of `audit_ica` that decide the unmixing. `supplied` is its `unmixing`."""
 
     supplied: Any
@@ -85,15 +85,15 @@ class Fitted:
     refinement_gain: float
 
 
-def _retained(recording: Recording, data: Cleaned, request: Request) -> tuple[np.ndarray, Any]:
+def _retained(recording: Recording, data: Cleaned, settings: FitSettings) -> tuple[np.ndarray, Any]:
     """Return the (n_components, n_channels) map to the signals that are kept, and a reason.
 
     The map is the supplied unmixing, or else gives the leading principal components. The reason
     explains the count of n_components="auto", and is otherwise None.
     """
-    n_components = request.n_components
-    if request.supplied is not None:
-        retained = as_unmixing(request.supplied, recording)
+    n_components = settings.n_components
+    if settings.supplied is not None:
+        retained = as_unmixing(settings.supplied, recording)
         if n_components is not None and (
             not is_integer(n_components) or n_components != len(retained)
         ):
@@ -105,24 +105,24 @@ def _retained(recording: Recording, data: Cleaned, request: Request) -> tuple[np
     if n_components == "auto":
         count, reason = automatic_count(data)
         return data.leading(count), reason
-    return data.leading(request.requested_components), None
+    return data.leading(settings.requested_components), None
 
 
 def fit(
-    recording: Recording, data: Cleaned, request: Request, run: Run, tick: Callable[[], object]
+    recording: Recording, data: Cleaned, settings: FitSettings, run: Run, tick: Callable[[], object]
 ) -> Fitted:
-    """Return the supplied unmixing or that of the best start, refined if the request says so.
+    """Return the supplied unmixing or that of the best start, refined if the settings say so.
 
     The starts are run in either case, as the stability and the reliability are measured on them.
     """
     centred = data.centred
     n_rows = centred.shape[1]
-    is_supplied = request.supplied is not None
-    retained, count_reason = _retained(recording, data, request)
+    is_supplied = settings.supplied is not None
+    retained, count_reason = _retained(recording, data, settings)
     space = Subspace.of(data, retained)
     max_rows = max(FIT_ROWS, ROWS_PER_WEIGHT * len(retained) ** 2)
     white = space.white(thinned(centred, max_rows))
-    other_starts, halves = starts.run_starts(white, request.ica, request.n_starts, run, tick)
+    other_starts, halves = starts.run_starts(white, settings.ica, settings.n_starts, run, tick)
     # What each white signal adds to the channels in their common unit: (n_components, n_channels).
     loadings = (space.whitener @ centred) @ centred.T / (n_rows - 1) / data.units
 
@@ -130,14 +130,14 @@ def fit(
     white = space.white(data.dithered(thinned(centred, max_rows)))
     if is_supplied:
         rotation = space.rotation(retained, centred)
-        converged = starts.has_converged(request.supplied)
+        converged = starts.has_converged(settings.supplied)
     else:
         best = other_starts.pop(_best_start(other_starts, white, run))
         rotation = best.rotation
         converged = best.converged
 
     refinement_gain = np.nan
-    if request.refine:
+    if settings.refine:
         validation = refinement.validate(rotation @ white, run.threads, np.linalg.inv(rotation))
         refinement_gain = validation.gain
         # The other fits are refined too, or they would disagree only for the lack of it. They never
@@ -154,7 +154,7 @@ def fit(
 
     if not is_supplied:
         rotation = _sorted_by_variance(rotation, loadings)
-    is_unchanged = is_supplied and not request.refine
+    is_unchanged = is_supplied and not settings.refine
     patterns = np.linalg.solve(rotation.T, loadings)
     total_variance = (np.einsum("ij,ij->i", centred, centred) / data.units**2).sum() / (n_rows - 1)
     return Fitted(
@@ -168,7 +168,7 @@ def fit(
         reliability=starts.reliability(rotation, halves),
         converged=converged,
         is_supplied=is_supplied,
-        is_refined=request.refine,
+        is_refined=settings.refine,
         count_reason=count_reason,
         refinement_gain=refinement_gain,
     )

@@ -43,16 +43,16 @@ MIN_RESTART_GAIN = 0.02
 MAX_REFIT_STEPS = 30
 
 
-class Split(NamedTuple):
+class FoldSignals(NamedTuple):
     """The signals on a fold's training rows, and on its held-out rows."""
 
     train: np.ndarray
     test: np.ndarray
 
-    def transformed(self, matrix: np.ndarray) -> "Split":
+    def transformed(self, matrix: np.ndarray) -> "FoldSignals":
         """Return the split of `matrix @ signals`."""
         matrix = matrix.astype(np.float32)
-        return Split(matrix @ self.train, matrix @ self.test)
+        return FoldSignals(matrix @ self.train, matrix @ self.test)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def validate(
     signals = sources.astype(np.float32)
     fold_of_row = consecutive_blocks(n_rows, BLOCKS) % FOLDS
     splits = [
-        Split(signals.compress(~is_held_out, axis=1), signals.compress(is_held_out, axis=1))
+        FoldSignals(signals.compress(~is_held_out, axis=1), signals.compress(is_held_out, axis=1))
         for is_held_out in fold_of_row == np.arange(FOLDS)[:, None]
     ]
     as_given = _try_newton(splits, threads)
@@ -179,7 +179,7 @@ class Refined(BaseEstimator):
 
 
 def _validate_newton(
-    signals: np.ndarray, splits: list[Split], trial: NewtonTrial, threads: Threads
+    signals: np.ndarray, splits: list[FoldSignals], trial: NewtonTrial, threads: Threads
 ) -> tuple[float, NewtonTrial]:
     """Return the held-out gain of Newton's method, and the trial to compare the restart with.
 
@@ -216,14 +216,14 @@ def _refit_fastica(signals: np.ndarray) -> np.ndarray:
     return fastica(whitener @ signals, MAX_REFIT_STEPS, tolerance=1e-5) @ whitener
 
 
-def _try_newton_after_refit(splits: list[Split], threads: Threads) -> NewtonTrial:
+def _try_newton_after_refit(splits: list[FoldSignals], threads: Threads) -> NewtonTrial:
     """Run Newton's method on each fold from an unmixing that was refitted without its test rows."""
     refits = threads.map(_refit_fastica, [split.train for split in splits])
     return _try_newton(splits, threads, refits)
 
 
 def _try_newton(
-    splits: list[Split], threads: Threads, starts: list[np.ndarray] | None = None
+    splits: list[FoldSignals], threads: Threads, starts: list[np.ndarray] | None = None
 ) -> NewtonTrial:
     """Run Newton's method on each fold, from the identity or `starts`, while it gains.
 
@@ -253,7 +253,7 @@ def _try_newton(
 
 
 def _try_restart(
-    splits: list[Split], to_white: np.ndarray, threads: Threads
+    splits: list[FoldSignals], to_white: np.ndarray, threads: Threads
 ) -> tuple[int, np.ndarray]:
     """Return the restart's best number of steps, and each fold's held-out cost after them.
 
