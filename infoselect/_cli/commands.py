@@ -1,4 +1,4 @@
-"""What each command does."""
+"""Runs the commands that work on tables: `demo`, `select`, `entropy`, `tc`, `mi`, `matrix`."""
 
 import fnmatch
 from argparse import Namespace

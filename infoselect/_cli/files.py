@@ -1,4 +1,4 @@
-"""The files that a command reads and writes."""
+"""Reads a command's table, checks its columns and output paths, and saves its plot."""
 
 import importlib.util
 import tempfile

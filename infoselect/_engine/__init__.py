@@ -1,6 +1,6 @@
 """Ranks, cells and spacings: arrays in, arrays out. All compiled code lives here."""
 
-# The modules are the names: `ranks.MISSING` says more than `MISSING`.
+# Whole modules are exported, because `ranks.MISSING` is clearer than `MISSING`.
 __all__ = [
     "boosting",
     "cells",

@@ -271,7 +271,7 @@ def _boost(
                 break
             left, right = leaves[parent], leaves[n_leaves]
             gains[left[COLUMN]] += leaf_gains[parent]
-            for field in range(START, HELD_STOP, HELD_START):  # The training rows, then the held.
+            for field in range(START, HELD_STOP, HELD_START):  # Training rows, then held-out rows.
                 right[field + 1] = left[field + 1]
                 right[field] = left[field + 1] = partition_rows(
                     bins[left[COLUMN]],
@@ -285,7 +285,7 @@ def _boost(
 
         for leaf in range(n_leaves):
             leaf_rows = rows[leaves[leaf, START] : leaves[leaf, STOP]]
-            mass = 1.0  # One row at 0 shrinks the mean of a small leaf.
+            mass = 1.0  # Adding 1 to the count shrinks the mean of a small leaf towards 0.
             for i in range(len(leaf_rows)):
                 mass += weight[leaf_rows[i]]
             for output in range(len(step)):

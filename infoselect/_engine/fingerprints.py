@@ -23,7 +23,7 @@ def row_hashes(values: np.ndarray, first: int) -> np.ndarray:
 
     The columns are numbered from `first`, and the hashes of separate columns add up.
     """
-    canonical = np.where(values == values, values + 0.0, np.nan)  # One zero, and one NaN.
+    canonical = np.where(values == values, values + 0.0, np.nan)  # Unifies ±0.0, and all NaNs.
     hashes = np.zeros(values.shape[1], np.uint64)
     _add_hashes(np.ascontiguousarray(canonical).view(np.uint64), first, hashes)
     return hashes

@@ -128,7 +128,7 @@ def _sort(
 
 @subroutine
 def _make_keys(float_bits: np.ndarray, n_bits: int, keys: np.ndarray) -> None:
-    """Put `n_bits` bits that never fall as the float rises above each row's number.
+    """Make sort keys: `n_bits` bits that are monotone in the value, above the row's number.
 
     A float's bits rise with its size. Only the range of sizes that occurs is given room.
     """

@@ -38,7 +38,7 @@ def _add_products(
     width: int,
     products: np.ndarray,
 ) -> None:
-    """Add each row's four products. One flat, unsigned index takes a quarter off the time."""
+    """Add each row's four products. A flat, unsigned index is faster than three signed ones."""
     knot_step = np.uint64(n_folds * width)
     fold_step = np.uint64(width)
     one = np.uint64(1)

@@ -12,7 +12,7 @@ from infoselect._engine.ranks import ROW
 def table_information(
     order: np.ndarray, edges: np.ndarray, label: np.ndarray, weight: np.ndarray
 ) -> tuple[float, float, float]:
-    """Return the information between a column's bins and a label, its mean by chance, and its most.
+    """Return the information of a column's bins about a label, its null mean and its maximum.
 
     Chance is that of shuffled rows, of which there are (sum of weights)^2 / (sum of squares). See
     Vinh, Epps and Bailey (2010), "Information theoretic measures for clusterings comparison".

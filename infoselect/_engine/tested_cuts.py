@@ -73,7 +73,7 @@ def best_tested_cut(
 def _slice_target(
     target: np.ndarray, rows: np.ndarray, stride: int, classes: np.ndarray, class_sizes: np.ndarray
 ) -> int:
-    """Class every `stride`-th row by its rank, ties together. Return the number of classes."""
+    """Bin every `stride`-th row by rank, keeping ties together. Return the number of bins."""
     n_rows = len(rows) // stride
     scale = (CLASSES if n_rows >= 16 * CLASSES else CLASSES // 2) / (2 * n_rows)
     for label in range(CLASSES):

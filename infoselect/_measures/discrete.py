@@ -18,8 +18,8 @@ from infoselect._stats import ROWS_PER_PARAMETER, Ranked, regressors
 
 # A number with at most this many values is taken as classes. One with more is cut into that many.
 FEW_LEVELS = 12
-# A class that follows the conditions needs this many rows, and smaller ones are merged. With 10,
-# the test sees finer patterns, but in some designs it rejects 20% of independent pairs.
+# A class that follows the conditions needs this many rows, and smaller ones are merged. A lower
+# limit would detect finer patterns, but reject independent pairs too often.
 LEAST_CLASS_ROWS = 20
 # Each index takes degrees of freedom from the test, so a side gets at most this many.
 MOST_INDEXES = 3

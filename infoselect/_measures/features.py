@@ -33,7 +33,7 @@ MOST_PAIRED = 12
 # This many of a side's coarsest functions are also multiplied by this many of the conditions'.
 N_MODIFIED = 2
 N_MODIFIERS = 8
-# Given numbers, rows trade places inside cells of at least this many.
+# With numeric conditions, rows are permuted within cells of at least this many rows.
 CELL_ROWS = 6
 # Cells are this many times as narrow along a learnt index as along one given column.
 INDEX_STRETCH = 4

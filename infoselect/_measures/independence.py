@@ -19,8 +19,8 @@ from infoselect._stats import Ranked, Run, canonical, curved_indexes, rank_colum
 from infoselect.estimators import Adaptive
 
 RESAMPLES_PER_TASK = 50
-# The correlation of the two coarsest functions starts this many standard deviations ahead of the
-# other statistics, which gives a plain trend about half of the level. More would cost the curves.
+# This many standard deviations are added to the correlation of the two coarsest functions, so that
+# a monotone trend gets about half of the significance level. More would lose power against curves.
 TREND_HEAD_START = 0.7
 # Under independence, the estimate of the information is taken to have at most this bias, in nats,
 # and this standard error times the root of the rows per column. Both are several times the usual.
@@ -187,7 +187,7 @@ def _largest_statistic_p_value(observed: np.ndarray, null: np.ndarray) -> float:
 def _estimate_p_value(sides: list[list[Ranked]], conditions: list[Ranked], run: Run) -> float:
     """Return a cautious p-value from the estimate itself, which can see finer shapes.
 
-    It is next to 1 unless the estimate is large, so it takes none of the level in practice.
+    It is close to 1 unless the estimate is large, so it hardly raises the false positive rate.
     """
     x, y, given = (Variables.of_ranked(block, len(sides[0][0])) for block in (*sides, conditions))
     nats = Adaptive()._mutual_information(x, y, given, run)
@@ -222,7 +222,7 @@ def _flipped(
     first: Features, second: Features, unit: np.ndarray, n_resamples: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return the statistics, as (n_resamples, n_statistics), with a random sign for each unit."""
-    # Very many units are bundled, which loses nothing but bounds the work.
+    # A very large number of units is merged into fewer, to limit the time.
     parts = np.array([first.values[rows].T @ second.values[rows] for rows in split_by(unit % 1000)])
     all_signs = rng.choice(np.array([-1, 1], np.float32), (n_resamples, len(parts)))
     return np.array(

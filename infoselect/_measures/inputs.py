@@ -41,7 +41,7 @@ def as_samples(discrete: Any, **data: Any) -> list[Variables]:
 def distinct_samples(
     discrete: Any, data: dict[str, Any]
 ) -> tuple[list[Variables], int, np.ndarray]:
-    """Return the samples, the number of rows given, and the rows that are kept as no copies.
+    """Return the samples, the number of rows given, and the rows that are not copies.
 
     Positions in `discrete` run on through the tables in turn.
     """

@@ -39,7 +39,7 @@ SETTLED_ERRORS = 0.7
 # That move is the drift. The remaining bias is taken to be this many times the drift.
 BIAS_PER_DRIFT = 1.5
 # A nonlinear dependence of about UNSEEN_NATS / sqrt(n_rows) shows in no subsample, so the upper
-# end allows for it. Without that, 95% intervals on 30 to 300 rows cover only 80 to 90%.
+# end allows for it. Otherwise intervals on a few hundred rows or fewer would miss too often.
 UNSEEN_NATS = 1.0
 # The fewest rows for an interval. Each half then has somewhat more than an estimate needs.
 INTERVAL_ROWS = 3 * LEAST_ROWS

@@ -74,7 +74,7 @@ def _draw_pairs(report: "ICAReport", ax: "Axes") -> None:
     above = np.triu(np.ones((n_components, n_components)), 1) > 0
     below = above.T
     excess = (report.pairwise_mi - report.pairwise_chance).clip(0)
-    # A few specks in a large matrix cannot be read, and a blank one says nothing.
+    # A nearly empty matrix is hard to read, so a few pairs are drawn as bars.
     if len({*report.mixed_pairs, *report.dependent_pairs}) <= n_components * n_components / 40:
         _draw_worst_pairs(report, excess, ax)
         return
@@ -88,7 +88,7 @@ def _draw_pairs(report: "ICAReport", ax: "Axes") -> None:
             shown, cmap=colours, vmin=0, vmax=max(min_range, values.max()), aspect="auto"
         )
         ax.figure.colorbar(image, ax=ax, label=f"{label} (nats)", pad=0.02, aspect=40)
-    # Dozens of rings would hide the picture, which then says enough.
+    # More rings than this would hide the matrix.
     for i, j in report.mixed_pairs[:MOST_TICKS]:
         ax.plot(j, i, "o", mfc="none", mec="black", ms=np.clip(250 / n_components, 6, 14))
     ticks = np.arange(0, n_components, -(-n_components // 10))

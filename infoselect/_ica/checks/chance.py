@@ -16,8 +16,8 @@ from infoselect._ica.fitting.starts import log_cosh_excess
 from infoselect._ica.preparing import symmetric_whitener
 from infoselect._rows import correlation_time
 
-# Shifts that measure a chance level, and those that a Monte Carlo test takes at most. With half as
-# many of the latter, slow sources get a false finding nearly twice as often.
+# The number of shifts that estimate a chance level, and the most that a Monte Carlo test uses.
+# Fewer of the latter would give slow sources more false findings.
 SHIFTS = 4
 MOST_SHIFTS = 40
 # Dependence counts when it passes the mean of the circular shifts by a floor in nats, plus the
@@ -28,7 +28,8 @@ PAIR_MARGIN = (0.025, 5, 1.5)
 # The standard deviation of log cosh under the standard normal distribution, given the sample's
 # variance.
 LOG_COSH_SPREAD = 0.0788
-# A shape this far from normal is plainly so, however slow the signal. A uniform one has 0.34.
+# A departure from normality of this size always counts, however autocorrelated the signal. A
+# uniform distribution has 0.34.
 PLAIN_DEPARTURE = 0.25
 
 

@@ -31,7 +31,7 @@ from infoselect._stats import Run, rounded
 from infoselect.estimators import Adaptive
 
 # Evenly spaced rows for the pairs, the headroom and the default method's totals. Neighbouring rows
-# say much the same, so more would mostly cost time.
+# are strongly correlated, so more would mostly cost time.
 MOST_ROWS = 32_768
 # Consecutive rows that the temporal checks resample to at most MOST_ROWS. More would keep their
 # span of time the same in recordings that are oversampled over eightfold, and cost memory.

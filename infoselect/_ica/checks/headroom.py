@@ -21,10 +21,11 @@ from infoselect._threads import Threads
 
 # Finer angles would find the last degrees of error, at a cost in time.
 ANGLES = np.radians([-30.0, -18, -8, 8, 18, 30, 45])
-# Shifts are repeated until they have shown this many pairs.
+# Shifts are repeated until the null distribution has this many pairs.
 CHANCE_PAIRS = 800
-# A mixed pair gains more than any shifted pair, by a share that falls with the repeats, and by
-# these nats besides. Lower margins find smaller angles, and more pairs that are not mixed.
+# A mixed pair must exceed the largest gain of any shifted pair by a relative MARGIN, which shrinks
+# with the number of shifts, plus LEAST_GAIN nats. Lower margins find smaller angles, and more pairs
+# that are not mixed.
 MARGIN = 0.6
 LEAST_GAIN = 5e-4
 # It must also gain this many of its own standard errors. Shifts cannot show those of a dependent
@@ -109,8 +110,8 @@ def headroom(sources: np.ndarray, threads: Threads) -> Headroom:
     removed_share = _removed_share(sources, nats)
     is_poor = removed_share < WELL_UNMIXED
     if is_poor and not len(mixed):
-        # Slow sources carry their chance shapes from a block into the next. Most shifts gain
-        # nothing and a few gain much, so it takes many to show what chance can do.
+        # In autocorrelated sources, chance features persist from training into held-out blocks. The
+        # null distribution of the gain is then very skewed, so it needs many shifts.
         chance_gains = (
             refinement.validate(shifted(), threads).gain for _ in range(3 + n_shifts // 4)
         )

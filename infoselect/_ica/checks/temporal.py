@@ -23,7 +23,7 @@ from scipy import fft
 from infoselect._ica.checks import chance
 from infoselect._ica.preparing import symmetric_whitener
 
-# Fewer rows than this show no spectrum.
+# The fewest rows from which a spectrum is estimated.
 LEAST_ROWS = 500
 # The checks see the frequencies that hold this share of the power. With more, they would weigh the
 # residue in a filter's stop band, which fills most of the spectrum at a high sampling rate.

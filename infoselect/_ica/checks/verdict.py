@@ -15,7 +15,7 @@ from infoselect._stats import ROWS_PER_WEIGHT
 from infoselect._words import counted, either, listed, setting
 
 # Under these correlations a component is called unstable across starts, and unreliable across
-# halves. Each half has fewer rows, so less is asked of it.
+# halves. Each half has fewer rows, so its threshold is lower.
 STABLE = 0.9
 RELIABLE = 0.75
 
@@ -166,7 +166,7 @@ def reliability(results: StageResults) -> Finding | None:
     unreliable = np.flatnonzero(results.fit.reliability < RELIABLE)
     if not len(unreliable):
         return None
-    # No setting mends this, and sound fits to real EEG have many such components.
+    # No option improves this, and sound fits to real EEG have many such components.
     return Finding(
         "reliability",
         "note",

@@ -26,7 +26,7 @@ QRS_BAND = (5.0, 35.0)
 DRIFT_EDGE = 0.3
 # The rate that is assumed for a table, only to remove drift and noise. It is a common one in EEG.
 NOMINAL_RATE = 200.0
-# Below this rate in Hz, or in epochs of fewer seconds, these artifacts have no shape.
+# Below this rate in Hz, or in epochs of fewer seconds, the artifacts' waveforms are not resolved.
 LEAST_RATE = 25.0
 LEAST_SECONDS = 0.4
 # An EOG channel also records the brain. Lower limits on the correlation with it, and on that of a
@@ -222,7 +222,7 @@ def _eye_artifacts(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
         is_pulsed = abs(stats.skew(source)) >= BLINK_SKEWNESS
         is_stepped = stats.kurtosis(np.diff(source)) >= STEP_KURTOSIS
         is_blink = is_pulsed and vertical >= lateral
-        # Bursts of a rhythm pass for steps, unless the spectrum has ruled them out.
+        # Bursts of a rhythm resemble steps, and only a known rate lets the spectrum exclude them.
         has_shape = is_blink or (is_stepped and report.sampling_rate is not None)
         # A regression on all EOG channels finds their bipolar derivation, without the reference.
         score = _correlation(source, eog @ np.linalg.lstsq(eog, source)[0]) if channels else 0.0

@@ -25,8 +25,8 @@ from infoselect._ica.preparing import symmetric_whitener
 from infoselect._stats import consecutive_blocks, fastica, inverse_square_root
 from infoselect._threads import Threads
 
-# Rows are held out in this many blocks of time, dealt into this many folds. More blocks steady the
-# error, until they are so short that neighbours are alike. More folds cost as many fits.
+# The rows are cut into BLOCKS blocks of time, which go to the FOLDS folds in turn. More blocks give
+# a more precise standard error, until they are so short that neighbours are correlated.
 BLOCKS = 48
 FOLDS = 4
 # The restart is scored after each round of steps. Shorter rounds find its best point more exactly,
@@ -35,11 +35,11 @@ STEPS_PER_ROUND = 4
 MAX_ROUNDS = 15
 # It ends after this many rounds without a new best. Fewer would take a fluctuation for the end.
 PATIENCE = 2
-# It is used only if it beats Newton's method by this many nats per row. With less, it would win
-# by chance where both reach the same optimum, and Newton's method reaches that more surely.
+# It is used only if it beats Newton's method by this many nats per row. With a smaller margin it
+# would win by chance where both have the same optimum, which Newton's method finds more reliably.
 MIN_RESTART_GAIN = 0.02
-# A refit to a fold takes at most this many of FastICA's steps. More would forget more of what the
-# held-out rows taught the unmixing, so that gains err less low, and cost time.
+# A refit to a fold takes at most this many of FastICA's steps. More steps would remove more of the
+# held-out rows' influence on the unmixing, which biases the gain downwards, but take longer.
 MAX_REFIT_STEPS = 30
 
 
@@ -117,7 +117,7 @@ def validate(
         return Validation(newton_gain)
     n_steps, costs = _try_restart(splits, to_white, threads)
     if n_steps == MAX_ROUNDS * STEPS_PER_ROUND:
-        return Validation(newton_gain)  # Still improving, so there is nothing to stop early for.
+        return Validation(newton_gain)  # It is still improving, so early stopping cannot help.
     # Newton's method is run to its end when it is used, so its last step is the one compared.
     restart_lead = np.mean(newton.last_costs - costs)
     if newton is as_given and restart_lead < MIN_RESTART_GAIN:
@@ -184,7 +184,7 @@ def _validate_newton(
     """Return the held-out gain of Newton's method, and the trial to compare the restart with.
 
     `trial` began at the sources as given. If those are white on these very rows, they were fitted
-    to the held-out ones too, which is an unfair lead. They are then also refitted without each
+    to the held-out ones too, which biases the gain down. They are then also refitted without each
     fold. The gain over that refit counts, up to the gain over the sources on all the rows.
     """
     n_components, n_rows = signals.shape

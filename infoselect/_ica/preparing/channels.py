@@ -17,7 +17,8 @@ from infoselect._stats import nearest_orthogonal
 # At most this share of the rows can be outliers. More than that is a feature of the recording.
 OUTLIER_SHARE = 0.02
 # An outlier lies this many standard deviations out, and this many times as far as every ordinary
-# row. Heartbeats and blinks may lie further out, but they rise through all the sizes on the way.
+# row. Heartbeats and blinks may lie further out, but their flanks leave no such gap in the
+# distances.
 OUTLIER_DISTANCE = 25
 OUTLIER_JUMP = 3
 # A direction with less than this share of the largest variance holds only rounding error.

@@ -55,12 +55,12 @@ from infoselect.estimators._adaptive.views import least_unexplained_share
 ROWS_PER_COUNT = 10
 ROWS_PER_STRATUM = 250
 # ICA's axes get a chain of their own only if they remove this share of the dependence found so far.
-# Without them, the mean error of entropy in the estimation benchmark is three times as large.
+# A second chain takes time, but a linear mixture is estimated far better in those axes.
 LEAST_ICA_SHARE = 0.25
 # When the columns share this many nats beyond their correlations, the order of the chain matters.
 NONLINEAR_NATS = 0.1
 # All orders are then tried up to the first number of columns, and the reverse order up to the
-# second. That takes an eighth off the error of mutual information in the estimation benchmark.
+# second. Each order gives a lower bound, so more orders give a tighter one.
 ALL_ORDERS_COLUMNS = 4
 TWO_ORDERS_COLUMNS = 10
 # The bounds of `blocks` are tried if a linear fit on the earlier columns of a block leaves less
@@ -122,7 +122,7 @@ class Adaptive(Estimator):
             untied = np.array([_unrounded(sample.values[j], ranked[j]) for _, j in kept])
             standard = np.rint(standardize(untied)[0] * 2.0**36) / 2.0**36
             if all(np.mean(plain_order(column) < TIED) > 0.999 for column in standard):
-                untied = standard  # Rounded, these are the same in any units.
+                untied = standard  # Rounding makes the standardised values identical in any units.
             marginal_entropy = sum(run.threads.map(_marginal_entropy, untied))
             return _total_in_best_axes(columns, untied, marginal_entropy, run)
         return _total_in_best_axes(columns, None, 0.0, run)
@@ -343,7 +343,7 @@ def _block_ceiling(columns: list[Ranked]) -> float:
 
 
 def _distinct(columns: list[Ranked]) -> list[Ranked]:
-    """Return one of each run of columns with the same ranks: that with the most normal values."""
+    """Drop columns whose ranks repeat another's, keeping the one with the most normal values."""
 
     def normality(column: Ranked) -> float:
         values = np.nan_to_num(column.values - np.nanmean(column.values))
@@ -358,7 +358,7 @@ def _most_predictable_last(targets: list[Ranked], rest: list[Ranked]) -> list[Ra
     """Order the targets: categorical ones first, then by rising correlation with `rest`.
 
     A late term of the chain conditions on the earlier targets, which may modify its relation with
-    `rest`. This order takes 7% off the error on the tasks of Czyż et al. (2023), cited in `term`.
+    `rest`.
     """
     if not 1 < len(targets) <= LONGEST_CHAIN:
         return targets

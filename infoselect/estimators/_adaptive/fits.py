@@ -24,8 +24,8 @@ from infoselect._stats import (
     radial_basis,
 )
 
-# Whatever is not linear is learnt from at most this many rows, in at most this many dimensions.
-# More of either would follow a little more, in much more time.
+# Nonlinear fits are learnt from at most this many rows, in at most this many dimensions. Larger
+# limits would fit slightly better, and take much longer.
 LEARN_ROWS = 10_000
 MOST_DIMENSIONS = 6
 # A smooth fit has at most this many radial basis functions (bumps). Its time grows with the
@@ -117,7 +117,7 @@ def curve_fit(scores: np.ndarray, target: np.ndarray) -> np.ndarray:
     """
     n_rows = len(target)
     n_knots = int(np.clip(1.5 * n_rows ** (1 / 3), 4, 64))
-    # Between ranks and scores: knots follow the rows, yet reach into the tails.
+    # A compromise of ranks and normal scores puts most knots among the rows, and some in the tails.
     position = np.tanh(scores / 2)
     knot, upper = hat_basis(position, position.min(), position.max(), n_knots)
     knot = knot.astype(np.intp)
@@ -181,7 +181,7 @@ def surface_fit(
         basis = basis_at(rows).astype(np.float64)
         gram += basis.T @ basis
         xty += target[rows] @ basis
-    # Directions that the weakest ridge all but removes need not be carried along.
+    # Drop the directions that even the smallest penalty shrinks to nearly 0.
     eigenvalues, axes = principal_axes(gram, floor=RIDGES[0] / 10)
     shrink = (1 / (eigenvalues[:, None] + RIDGES)).astype(np.float32)
     slopes = (xty @ axes).astype(np.float32)[:, None] * shrink

@@ -22,8 +22,8 @@ from infoselect.estimators._adaptive.others import Others, index_codes, random_p
 # A cell holds at least this many rows. Smaller ones condition better, but leave no spacings.
 MIN_CELL_ROWS = 6
 # Significance levels: for a first cut, for a cut below a significant one, and for a cut on a pair
-# of columns. A needless cut adds noise but no bias, so the second may be generous: if it equals the
-# first, errors in the estimation benchmark grow by a ninth. Without the third, an XOR is missed.
+# of columns. A needless cut adds noise but no bias, so the second may be generous. Without the
+# third, an XOR is missed.
 CUT_LEVELS = (0.02, 0.6, 0.01)
 # Cuts tried in a column are correlated, and count as this many independent ones.
 CUTS_PER_COLUMN = 6
@@ -97,9 +97,8 @@ def codes_with_indexes(
     """Return the others' rank codes, with up to two more rows along which cells may be cut.
 
     One is `fitted`, the target's fitted mean. The other is a fit of |residual|, which finds a scale
-    that many columns share. It takes three tenths off the error of mutual information in the
-    estimation benchmark, but a binary target has no scale apart from its mean. `residual` and
-    `fitted` are (n_rows,). A single column gets no additions.
+    that many columns share. A binary target gets none, as it has no scale apart from its mean.
+    `residual` and `fitted` are (n_rows,). A single column gets no additions.
 
     The second result is the optimism of the fit of |residual|: the nats that cells find in it only
     because it was fitted to these rows.
@@ -151,7 +150,7 @@ def residual_information(
     """
     n_rows = len(scores)
     residual = scores - fitted
-    if residual.std() < 1 / n_rows:  # Finer than the ranks themselves: the relation is exact.
+    if residual.std() < 1 / n_rows:  # Below the resolution of the ranks, so the fit is exact.
         return float(np.log(n_rows)), 0.0, np.zeros(len(others.codes))
     if residual.std() < 0.2:
         # In the tails, ranks lie far apart and often agree exactly, which looks like a spike of the

@@ -41,10 +41,8 @@ from infoselect.estimators._adaptive.partition import (
 from infoselect.estimators._adaptive.twists import twisted_fit
 
 # Each of the slower fits is tried only if cells find this many nats in the residuals so far.
-# The smooth fit finds a seventh or more of the information in real tables such as EEG Eye State.
 WORTH_SMOOTHING = 0.015
-# Cells see little of a twist, hence the low threshold. The fit takes a fifth off the error on the
-# tasks of Czyż et al. (2023), "Beyond normal: on the evaluation of mutual information estimators".
+# Cells detect little of a varying slope, so the threshold for that fit is low.
 WORTH_TWISTING = 0.002
 # The fit of an angle takes twice as long as a smooth fit.
 WORTH_WRAPPING = 0.1
@@ -140,7 +138,7 @@ class _Bounds:
     def cells(self) -> float:
         """Return I(target; cell), with no fit subtracted.
 
-        It is skipped if a linear fit left next to nothing, unless ties blur that fit's residuals.
+        It is skipped if a linear fit left almost nothing, unless ties blur that fit's residuals.
         """
         target = self.target
         if self.remaining < WORTH_SMOOTHING and target.n_levels >= len(target) / 2:

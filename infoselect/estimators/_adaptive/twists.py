@@ -17,7 +17,7 @@ from scipy import special
 from infoselect._stats import FIT_LEVEL, ROWS_PER_WEIGHT, least_squares
 from infoselect.estimators._adaptive.fits import LEARN_ROWS
 
-# Raising any of these follows more complex relations, in more time.
+# Larger values can fit more complex relations, and take longer.
 MOST_VARYING = 4  # Columns whose slopes vary.
 MOST_INDEXES = 3  # Indexes along which they vary.
 STEPS = 3  # Gauss-Newton steps for each index.

@@ -18,8 +18,8 @@ from scipy import spatial, special
 
 from infoselect._stats import ROWS_PER_WEIGHT, Ranked, class_flags, normal_quantiles, regressors
 
-# A Gaussian bound whose standard error under independence is below this many nats counts as it is.
-# A noisier one must exceed two standard errors. A lower limit gives more estimates of exactly 0.
+# A Gaussian bound whose standard error under independence is below this many nats is used without a
+# test. A noisier one must exceed two standard errors. A lower limit gives more estimates of 0.
 NEGLIGIBLE_NOISE = 0.03
 # The small-sample estimates are noisy and are no strict bounds, so they must beat the bounds by
 # this many nats. A smaller margin finds more weak curves, and more false ones in pure noise.
