@@ -31,19 +31,7 @@ def audit(
 ) -> ICAReport:
     """Clean the recording, fit or take its unmixing, check that, and return the report.
 
-    Parameters
-    ----------
-    recording : Recording
-    request : FitSettings
-        How the unmixing is obtained.
-    drop_outliers : bool
-        Whether outlying rows are left out of the fit and the figures.
-    estimator : Estimator
-        Estimates the total correlations.
-    run : Run
-        The seed and the threads.
-    tick : callable
-        Advances the progress bar by one stage.
+    `estimator` is for the total correlations, and `tick` advances the progress bar by one stage.
     """
     data = Cleaned.of(recording, drop_outliers)
     fitted = fit(recording, data, settings, run, tick)
@@ -71,10 +59,10 @@ def audit(
         pairwise_chance=measured.pairwise_chance,
         dependent_pairs=measured.dependent_pairs,
         near_normal=measured.near_normal,
-        headroom=measured.headroom,
-        removed_share=measured.removed_share,
-        mixed_pairs=measured.mixed_pairs,
-        pairwise_headroom=measured.pairwise_headroom,
+        headroom=measured.removable.nats,
+        removed_share=measured.removable.removed_share,
+        mixed_pairs=measured.removable.mixed_pairs,
+        pairwise_headroom=measured.removable.gains,
         findings=findings,
         stability=fitted.stability,
         reliability=fitted.reliability,

@@ -14,7 +14,7 @@ Delorme, Palmer, Onton, Oostenveld and Makeig (2012). Independent EEG sources ar
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from infoselect._engine.rotations import binned_information
 from infoselect._estimator import Estimator, Variables
 from infoselect._ica.checks import chance
 from infoselect._ica.checks.drift import Drift
-from infoselect._ica.checks.headroom import headroom
+from infoselect._ica.checks.headroom import Headroom, headroom
 from infoselect._ica.checks.temporal import Temporal
 from infoselect._ica.fitting import Fitted, descent, starts
 from infoselect._ica.preparing import Cleaned, thinned
@@ -48,8 +48,8 @@ class Measurements:
     ----------
     is_at_chance : bool
         Whether the total correlation is at its chance level, and no pair is dependent or mixed.
-    is_poor : bool
-        As in `Headroom`.
+    removable : Headroom
+        What a better unmixing would gain.
     temporal : Temporal
         The pairs that depend on each other across time.
     drift : Drift or None
@@ -66,11 +66,7 @@ class Measurements:
     pairwise_chance: np.ndarray
     dependent_pairs: tuple[tuple[int, int], ...]
     near_normal: np.ndarray
-    headroom: float
-    removed_share: float
-    mixed_pairs: tuple[tuple[int, int], ...]
-    pairwise_headroom: np.ndarray
-    is_poor: bool
+    removable: Headroom
     temporal: Temporal
     drift: Drift | None
 
@@ -165,11 +161,7 @@ def measure(
         pairwise_chance=pairwise_chance,
         dependent_pairs=tuple(dependent_pairs),
         near_normal=near_normal,
-        headroom=removable.nats,
-        removed_share=removable.removed_share,
-        mixed_pairs=mixed_pairs,
-        pairwise_headroom=removable.gains[to_original],
-        is_poor=removable.is_poor,
+        removable=replace(removable, gains=removable.gains[to_original], mixed_pairs=mixed_pairs),
         temporal=temporal,
         drift=drift,
     )

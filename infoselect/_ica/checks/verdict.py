@@ -34,10 +34,10 @@ class StageResults:
 
         That happens if it was fitted to a filtered copy of the recording, as is usual for EEG.
         """
-        measured = self.measured
-        filtered = measured.drift
-        looks_bad = bool(measured.mixed_pairs) or measured.removed_share < WELL_UNMIXED
-        if filtered is None or not looks_bad or filtered.headroom > measured.headroom / 2:
+        removable = self.measured.removable
+        filtered = self.measured.drift
+        looks_bad = bool(removable.mixed_pairs) or removable.removed_share < WELL_UNMIXED
+        if filtered is None or not looks_bad or filtered.headroom > removable.nats / 2:
             return False
         return (
             self.fit.is_supplied
@@ -64,7 +64,7 @@ def drift(results: StageResults) -> Finding | None:
             "warning" if results.measured.dependent_pairs else "note",
             "Judged on drift",
             "Slow drifts or baselines dominate these rows. Without them, the headroom falls from"
-            f" {results.measured.headroom:.2f} to {filtered.headroom:.2f} nats.",
+            f" {results.measured.removable.nats:.2f} to {filtered.headroom:.2f} nats.",
             f"Keep the unmixing, and audit it on a high-pass filtered copy, {_high_pass_advice()}.",
         )
     if filtered.white_removed_share >= WELL_UNMIXED or filtered.white_headroom < 0.02:
@@ -96,19 +96,19 @@ def delays(results: StageResults) -> Finding | None:
 
 def mixing(results: StageResults) -> Finding | None:
     """Return a failure if much removable dependence is left, or a warning for a few pairs."""
-    measured = results.measured
-    pairs = measured.mixed_pairs
-    if results.is_only_drift or not (pairs or measured.is_poor):
+    removable = results.measured.removable
+    pairs = removable.mixed_pairs
+    if results.is_only_drift or not (pairs or removable.is_poor):
         return None
     components = _components_in(pairs)
-    removed = f"It removed {measured.removed_share:.0%} of the dependence that an unmixing can"
+    removed = f"It removed {removable.removed_share:.0%} of the dependence that an unmixing can"
     if results.fit.is_refined:
         alternative = "more starts or another algorithm"
     else:
         alternative = setting("refine", True)
-    if measured.removed_share < WELL_UNMIXED:
+    if removable.removed_share < WELL_UNMIXED:
         worst = f" The most mixed: {listed_pairs(pairs, 3)}." if pairs else ""
-        message = f"{removed}, and about {measured.headroom:.2f} nats are left to gain.{worst}"
+        message = f"{removed}, and about {removable.nats:.2f} nats are left to gain.{worst}"
         remedy = f"Try {alternative} before you use the components."
         return Finding("mixing", "failure", "Poorly unmixed", message, remedy, components)
     message = f"{removed}, but a rotation would separate these better: {listed_pairs(pairs)}."
@@ -118,8 +118,8 @@ def mixing(results: StageResults) -> Finding | None:
 
 def spectra(results: StageResults) -> Finding | None:
     """Return a warning for the pairs that only their spectra show to be mixed."""
-    measured = results.measured
-    pairs = [pair for pair in measured.temporal.by_spectra if pair not in measured.mixed_pairs]
+    mixed = results.measured.removable.mixed_pairs
+    pairs = [pair for pair in results.measured.temporal.by_spectra if pair not in mixed]
     if not pairs or results.is_only_drift:
         return None
     return Finding(

@@ -16,7 +16,7 @@ from infoselect._ica.preparing import (
     thinned,
 )
 from infoselect._ica.recording import Recording
-from infoselect._stats import ROWS_PER_WEIGHT, Run
+from infoselect._stats import ROWS_PER_WEIGHT, Run, squared_lengths
 from infoselect._words import setting
 
 # ICA is fitted to this many evenly spaced rows, or more for many components. More would sharpen it
@@ -156,7 +156,7 @@ def fit(
         rotation = _sorted_by_variance(rotation, loadings)
     is_unchanged = is_supplied and not settings.refine
     patterns = np.linalg.solve(rotation.T, loadings)
-    total_variance = (np.einsum("ij,ij->i", centred, centred) / data.units**2).sum() / (n_rows - 1)
+    total_variance = (squared_lengths(centred) / data.units**2).sum() / (n_rows - 1)
     return Fitted(
         space=space,
         rotation=rotation,
