@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import importlib
 import inspect
 import os
 import warnings
@@ -77,3 +78,14 @@ def unknown_column(name: object, names: Sequence[str]) -> str:
         shown = ", ".join(map(repr, names[:12]))
         hint = f"The columns are {shown}{', ...' if len(names) > 12 else '.'}"
     return f"There is no column {name!r}. {hint}"
+
+
+def import_extra(module: str, needed_by: str) -> Any:
+    """Import a module of MNE or matplotlib, or raise an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        extra = {"mne": "eeg", "matplotlib": "plot"}[package]
+        message = f"{needed_by} needs the {extra!r} extra: run `pip install {package}`."
+        raise ImportError(message) from None

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add(
         "-k",
-        type=_parse_k,
+        type=partial(_parse_size, GOALS),
         default="auto",
         metavar="N",
         help="auto (default): the columns that can be shown to add something; fewest: the fewest"
@@ -167,7 +168,7 @@ def parser() -> argparse.ArgumentParser:
         add("--columns", **LIST_OPTION, help="the channels (default: all)")
         add(
             "--components",
-            type=_parse_components,
+            type=partial(_parse_size, ("auto",)),
             metavar="N",
             help="keep N components, this share of the variance, or auto (default: the rank)",
         )
@@ -182,21 +183,14 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
-def _parse_components(text: str) -> int | float | str:
-    """Return the value of --components: a count, a share of the variance, or "auto"."""
+def _parse_size(words: tuple[str, ...], text: str) -> int | float | str:
+    """Return the value of -k or --components: a count, a fraction, or one of the `words`."""
     try:
-        return text if text == "auto" else float(text) if "." in text else int(text)
+        return text if text in words else float(text) if "." in text else int(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count, a fraction or auto") from None
-
-
-def _parse_k(text: str) -> int | float | str:
-    """Return the value of -k: a count, a fraction of the columns, or the name of a mode."""
-    try:
-        return text if text in GOALS else float(text) if "." in text else int(text)
-    except ValueError:
+        choices = "one of " * (len(words) > 1) + ", ".join(words)
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a count, a fraction or one of {', '.join(GOALS)}"
+            f"{text!r} is not a count, a fraction or {choices}"
         ) from None
 
 

@@ -55,16 +55,8 @@ def select(arguments: Namespace) -> None:
     if arguments.scheduler:
         fit = _select_on_cluster(arguments)
     else:
-        named = [
-            *arguments.target,
-            *arguments.include,
-            *arguments.given,
-            arguments.time,
-            arguments.groups,
-            arguments.weights or arguments.counts,
-            arguments.event,
-            arguments.entry,
-        ]
+        named = [*arguments.target, *arguments.include, *arguments.given, arguments.time]
+        named += _row_columns(arguments)
         fit, reduced = _select(files.read(arguments, named), arguments, [])
         _write_output(fit, reduced, arguments)
     print(display.selection(fit.selector, arguments.format, arguments.all, fit.frequencies))
@@ -72,6 +64,12 @@ def select(arguments: Namespace) -> None:
         files.save_plot(lambda: plot.selection_path(fit.selector), arguments.plot)
     else:
         files.save_plot(lambda: plot.selection_frequencies(frequencies), arguments.plot)
+
+
+def _row_columns(arguments: Namespace) -> list[str | None]:
+    """Return the names of the columns of groups, weights, events and entry times, or None."""
+    weights = arguments.weights or arguments.counts
+    return [arguments.groups, weights, arguments.event, arguments.entry]
 
 
 def _write_output(fit: FittedSelection, reduced: Any, arguments: Namespace) -> None:
@@ -105,12 +103,7 @@ def _select(
     """
     names = list(table.columns)
     targets = list(dict.fromkeys(arguments.target))
-    row_columns = [
-        arguments.groups,
-        arguments.weights or arguments.counts,
-        arguments.event,
-        arguments.entry,
-    ]
+    row_columns = _row_columns(arguments)
     reserved = list(dict.fromkeys(filter(None, [*row_columns, *targets])))
     design = list(dict.fromkeys(filter(None, [*arguments.given, arguments.time])))
     files.check_columns([*reserved, *design, *categorical], names, arguments.drop)

@@ -7,7 +7,7 @@ import json
 import shutil
 import sys
 import textwrap
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,8 @@ def selection(
     `all_columns` adds the columns that were left out. `frequencies` is a result of
     `selection_frequencies`, to be shown as well.
     """
-    if style == "csv":
-        return _selection_as_csv(selector, all_columns, frequencies)
-    if style == "json":
-        return _selection_as_json(selector, all_columns, frequencies)
-    return _selection_as_text(selector, all_columns, frequencies)
+    writers = {"csv": _selection_as_csv, "json": _selection_as_json, "table": _selection_as_text}
+    return writers[style](selector, all_columns, frequencies)
 
 
 def _selection_as_csv(
@@ -101,11 +98,11 @@ def _selection_as_text(
     lines += _step_lines(steps) if len(steps) else ["Nothing was selected."]
     if all_columns:
         headings = ["feature", "own mi", "p-value", "reason"]
-        lines += [*_aligned([headings, *map(_column_cells, shown.to_dicts())], "<>><"), ""]
+        lines += [*aligned([headings, *map(_column_cells, shown.to_dicts())], "<>><"), ""]
     if frequencies is not None:
         chosen = frequencies.filter(pl.col("frequency") > 0)
         rows = [[name, f"{share:.0%}"] for name, _, share in chosen.rows()]
-        lines += [*_aligned([["feature", "chosen on random halves"], *rows], "<>"), ""]
+        lines += [*aligned([["feature", "chosen on random halves"], *rows], "<>"), ""]
     if len(shown):
         lines.append("gain and mi are in nats.")
     if len(steps.filter((pl.col("entered") == "set") & pl.col("p_value").is_null())):
@@ -125,7 +122,7 @@ def _step_lines(steps: pl.DataFrame) -> list[str]:
     lines = []
     if in_table:
         headings = ["step", "feature", "gain", "mi", "p-value", "interchangeable with"]
-        lines += [*_aligned([headings, *map(_step_cells, in_table)], "><>>><"), ""]
+        lines += [*aligned([headings, *map(_step_cells, in_table)], "><>>><"), ""]
     if len(in_paragraph):
         lines += [*_paragraph(in_paragraph), ""]
     return lines
@@ -192,17 +189,16 @@ def _format_p_value(p_value: float | None) -> str:
     return f"{p_value:.2g}" if p_value >= 1e-9 else "<1e-09"
 
 
-def _aligned(rows: list[list[str]], alignments: str) -> list[str]:
-    """Return the rows as lines of padded cells. `alignments` has "<" or ">" for each column."""
+def aligned(rows: list[list[str]], alignments: str) -> list[str]:
+    """Return the rows as lines of padded cells. `alignments` has "<" or ">" for each column.
+
+    The last cell of a short row spans the remaining columns.
+    """
     rows = [list(map(printable, row)) for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            f"{cell:{alignment}{width}}"
-            for cell, alignment, width in zip(row, alignments, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    measured = [row if len(row) == len(alignments) else row[:-1] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*measured, fillvalue="")]
+    formats = [f"{alignment}{width}" for alignment, width in zip(alignments, widths, strict=True)]
+    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
 
 
 def comparison(table: pl.DataFrame) -> str:
@@ -220,7 +216,7 @@ def comparison(table: pl.DataFrame) -> str:
         "mir is the mutual information reduction on held-out blocks of time, in nats.",
         "behind is the gap to the best, and error is the standard error of that gap.",
     )
-    return "\n".join([*_aligned(rows, "<>>><"), "", *closing])
+    return "\n".join([*aligned(rows, "<>>><"), "", *closing])
 
 
 def unit(base: float | None, is_normalized: bool) -> str:
@@ -272,4 +268,4 @@ def matrix(values: np.ndarray, names: list[str], unit: str, style: str) -> str:
     closing = f"The {len(rows)} strongest of {len(first)} pairs ({unit}). --format csv gives all."
     if len(rows) == len(first):
         closing = f"Every pair, the strongest first ({unit})."
-    return "\n".join([*_aligned([["column", "with", "dependence"], *rows], "<<>"), "", closing])
+    return "\n".join([*aligned([["column", "with", "dependence"], *rows], "<<>"), "", closing])

@@ -1,6 +1,6 @@
 """Reads a command's table, checks its columns and output paths, and saves its plot."""
 
-import importlib.util
+import os
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from infoselect._checks import unknown_column, warn
+from infoselect._checks import import_extra, unknown_column, warn
 from infoselect._io import (
     TABLE_SUFFIXES,
     as_options,
@@ -134,25 +134,33 @@ def check_outputs(arguments: Namespace, outputs: Sequence[str] = TABLE_SUFFIXES)
         if path is None:
             continue
         name = getattr(arguments, "file", "-")
-        source = Path("/dev/stdin" if name == "-" else name).expanduser()
-        if path.exists() and source.exists() and path.samefile(source):
+        if is_among(path, ["/dev/stdin" if name == "-" else name]):
             raise ValueError(f"--{flag} {path} is the input file. Choose another name.")
         stored = getattr(arguments, "unmixing", None)
-        if isinstance(stored, Path) and path.exists() and stored.exists() and path.samefile(stored):
+        if isinstance(stored, Path) and is_among(path, [stored]):
             raise ValueError(f"--{flag} {path} is the --unmixing file. Choose another name.")
         if path.suffix.lower() not in suffixes:
             raise ValueError(f"--{flag} {path} must end in one of {', '.join(suffixes)}.")
         if path.is_dir() or not path.absolute().parent.is_dir():
             raise ValueError(f"--{flag} {path} must name a file in a folder that exists.")
-        try:
-            tempfile.TemporaryFile(dir=path.absolute().parent).close()
-        except OSError as error:
-            raise ValueError(f"--{flag} {path} cannot be written: {error.strerror}.") from None
-        is_drawn = flag == "plot" or path.suffix.lower() == ".html"
-        if is_drawn and importlib.util.find_spec("matplotlib") is None:
-            raise ImportError(
-                f"--{flag} {path} needs the 'plot' extra: run `pip install matplotlib`."
-            )
+        check_writable(path.absolute().parent, f"--{flag} {path}")
+        if flag == "plot" or path.suffix.lower() == ".html":
+            import_extra("matplotlib", f"--{flag} {path}")
+
+
+def is_among(output: Path, inputs: Sequence[str | Path]) -> bool:
+    """Return whether writing to `output` would replace one of the inputs."""
+    sources = filter(os.path.exists, (Path(name).expanduser() for name in inputs))
+    return os.path.exists(output) and any(map(output.samefile, sources))
+
+
+def check_writable(folder: Path, option: str) -> None:
+    """Create `folder` if it is missing, and raise unless the `option` can write a file in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"{option} cannot be written: {error.strerror}.") from None
 
 
 def draw_off_screen() -> None:

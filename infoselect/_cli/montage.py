@@ -5,8 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from infoselect._checks import warn
-from infoselect._io import needs_mne
+from infoselect._checks import import_extra, warn
 from infoselect._words import listed
 
 # A scalp map is interpolated between at least this many electrodes.
@@ -21,7 +20,7 @@ SYNONYMS = RENAMED | {new: old for old, new in RENAMED.items()}
 
 def load_montage(name: str) -> Any:
     """Return MNE's built-in montage of this name, in any case, or raise with the nearest names."""
-    mne = needs_mne("--montage")
+    mne = import_extra("mne", "--montage")
     known = {builtin: builtin for builtin in mne.channels.get_builtin_montages()}
     # Recent versions of MNE call the "standard" montages "colin27". Both names work with either.
     for builtin in list(known):

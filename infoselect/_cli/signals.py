@@ -1,7 +1,6 @@
 """The commands that work on recordings: `ica` and `compare`."""
 
 import json
-import textwrap
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,11 @@ from sklearn.decomposition import PCA, FastICA
 
 import infoselect
 from infoselect import plot
-from infoselect._checks import check_count
+from infoselect._checks import check_count, import_extra
 from infoselect._cli import display, files, loading, montage, study, study_table
 from infoselect._cli.audit import FileAudit, audit_file
-from infoselect._io import TABLE_SUFFIXES, needs_mne, write_table
+from infoselect._io import TABLE_SUFFIXES, write_table
 from infoselect._threads import thread_count
-from infoselect._words import printable
-
-# The width to which a printed report is wrapped.
-LINE_WIDTH = 88
 
 
 def ica(arguments: Namespace) -> int:
@@ -38,7 +33,7 @@ def ica(arguments: Namespace) -> int:
     if output is not None:
         _write(audit, output, arguments.warnings)
     if arguments.format == "table":
-        print(_as_text(audit))
+        print(audit.report, audit.proposal, sep="\n\n")
     else:
         result = audit.to_dict() | {"warnings": arguments.warnings}
         row = {"file": arguments.file} | result
@@ -82,19 +77,6 @@ def _write(audit: FileAudit, path: Path, warnings: list[str]) -> None:
         audit.save_ica(path, exclude_proposals=False)
 
 
-def _as_text(audit: FileAudit) -> str:
-    """Return the report's summary, followed by the proposals and the findings about them."""
-    items = [
-        f"Component {artifact['component']}, {artifact['kind']}: {artifact['reason']}"
-        for artifact in audit.proposal.artifacts
-    ]
-    items += map(str, audit.proposal.findings)
-    lines = [str(audit.report), "", textwrap.fill(audit.proposal.conclusion, LINE_WIDTH)]
-    for item in items:
-        lines.append(textwrap.fill(f"- {printable(item)}", LINE_WIDTH, subsequent_indent="  "))
-    return "\n".join(lines)
-
-
 def compare(arguments: Namespace) -> None:
     """Rank ICA algorithms and finished unmixings on one recording."""
     files.check_outputs(arguments)
@@ -118,7 +100,7 @@ def _algorithm(name: str) -> Any:
     if name == "refined":
         return name
     if name == "infomax":
-        mne = needs_mne("Infomax")
+        mne = import_extra("mne", "Infomax")
         return mne.preprocessing.ICA(method="infomax", fit_params={"extended": True})
     if name == "picard":
         try:

@@ -5,10 +5,8 @@ keys of `FileAudit.to_dict`. It holds no signals, so only one recording is in me
 """
 
 import gc
-import importlib.util
 import json
 import os
-import tempfile
 import warnings
 from argparse import Namespace
 from collections import Counter
@@ -16,8 +14,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from infoselect._checks import warn
-from infoselect._cli import loading, study_table
+from infoselect._checks import import_extra, warn
+from infoselect._cli import files, loading, study_table
 from infoselect._cli.audit import audit_file
 from infoselect._cli.messages import describe_error, say
 from infoselect._io import TABLE_SUFFIXES
@@ -116,23 +114,14 @@ def _prepare_folder(folder: Path, stems: Sequence[str], inputs: Sequence[str | P
             f"--output {folder} names a file, but a study needs a folder for its pages and"
             " -ica.fif files. To save the table, use --format csv and redirect it with >."
         )
-    if importlib.util.find_spec("matplotlib") is None:
-        raise ImportError(
-            f"--output {folder} needs the 'plot' extra: run `pip install matplotlib`."
-        )
-    outputs = [path for stem in [*stems, INDEX] for path in _output_paths(folder, stem)]
-    sources = [Path(name).expanduser() for name in inputs]
-    for output in filter(os.path.exists, outputs):
-        if any(os.path.exists(source) and output.samefile(source) for source in sources):
+    import_extra("matplotlib", f"--output {folder}")
+    for output in (path for stem in [*stems, INDEX] for path in _output_paths(folder, stem)):
+        if files.is_among(output, inputs):
             raise ValueError(
                 f"--output {folder} would replace {output}, which is an input. Choose another"
                 " folder."
             )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(f"--output {folder} cannot be written: {error.strerror}.") from None
+    files.check_writable(folder, f"--output {folder}")
 
 
 def _row(arguments: Namespace, unmixing: Any, stem: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from infoselect._cli.display import aligned
 from infoselect._cli.provenance import provenance_in_words
 from infoselect._io import as_csv
 from infoselect._pages import IndexRow, study_page
@@ -62,15 +63,8 @@ def as_text(rows: Sequence[Row]) -> str:
     lines = [list(HEADINGS)]
     for row in rows:
         cells = [f"error: {row['error']}"] if "error" in row else _cells(row)
-        lines.append([printable(cell) for cell in (row["file"], *cells)])
-    widths = [
-        max(len(cells[column]) for cells in lines if column < len(cells) - 1)
-        for column in range(len(HEADINGS) - 1)
-    ]
-    aligned = [
-        "  ".join([*map(str.ljust, cells[:-1], widths), cells[-1]]).rstrip() for cells in lines
-    ]
-    return "\n".join([*aligned, "", textwrap.fill(_summary(rows), 100)])
+        lines.append([row["file"], *cells])
+    return "\n".join([*aligned(lines, "<" * len(HEADINGS)), "", textwrap.fill(_summary(rows), 100)])
 
 
 def as_page(rows: Sequence[Row], n_recordings: int) -> str:
@@ -115,12 +109,7 @@ def _headline(row: Row) -> str:
 
 def _kinds(row: Row) -> dict[int, str]:
     """Return the kind of artifact of each proposed component, in the order of "exclude"."""
-    return {
-        component: " and ".join(
-            artifact["kind"] for artifact in row["artifacts"] if artifact["component"] == component
-        )
-        for component in row["removal"]["exclude"]
-    }
+    return {artifact["component"]: artifact["kind"] for artifact in row["artifacts"]}
 
 
 def _objections(row: Row) -> list[str]:

@@ -11,7 +11,7 @@ A *row* is one sample in time. Users pass (rows, channels), but inside the packa
 
 from infoselect._ica.auditor import ICAAuditor, audit_ica
 from infoselect._ica.checks import RELIABLE, STABLE
-from infoselect._ica.cleaning import Proposal, Timeline, artifact_kinds, as_components
+from infoselect._ica.cleaning import Proposal, Timeline, artifact_table, as_components
 from infoselect._ica.compare import compare_ica
 from infoselect._ica.export import channel_info
 from infoselect._ica.recording import audited_channels, used_channels
@@ -24,7 +24,7 @@ __all__ = [
     "ICAReport",
     "Proposal",
     "Timeline",
-    "artifact_kinds",
+    "artifact_table",
     "as_components",
     "audit_ica",
     "audited_channels",

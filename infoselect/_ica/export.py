@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from infoselect._checks import warn
+from infoselect._checks import import_extra, warn
 from infoselect._ica.recording import data_channels, is_mne, meaningful_names
 
 if TYPE_CHECKING:
@@ -35,10 +35,7 @@ def as_mne_ica(report: "ICAReport", info: Any) -> Any:
 
     `info` is the `mne.Info` of the recording to be cleaned. It is not modified.
     """
-    try:
-        import mne
-    except ImportError:
-        raise ImportError("to_mne needs the 'eeg' extra: run `pip install mne`.") from None
+    mne = import_extra("mne", "to_mne")
     audited_info = channel_info(report, info)
     n_channels, n_components = report.mixing.shape
     if "mixing" in report._unrecorded and n_components < n_channels:

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -110,15 +111,17 @@ def _title(report: "ICAReport") -> str:
     )
 
 
+def as_bullets(items: Iterable[str]) -> list[str]:
+    """Return each item as a wrapped paragraph of a list."""
+    return [textwrap.fill(f"- {item}", WIDTH, subsequent_indent="  ") for item in items]
+
+
 def as_text(report: "ICAReport") -> str:
     """Return the summary that a report prints: its title, verdict, figures and notes."""
     lines = [_title(report), textwrap.fill(f"Verdict: {report.verdict}", WIDTH), ""]
     lines += [f"  {name:<41}{value:7.3f} nats" for name, value in _figures(report)]
     if notes := _notes(report):
-        lines += [
-            "",
-            *(textwrap.fill(f"- {note}", WIDTH, subsequent_indent="  ") for note in notes),
-        ]
+        lines += ["", *as_bullets(notes)]
     return "\n".join(lines)
 
 

@@ -8,7 +8,7 @@ give a grid of strings, in which `layout` and `headers` find the table, and whos
 
 from infoselect._io.folders import refuse_versioned_table
 from infoselect._io.read import as_options, find_table, read_table
-from infoselect._io.recordings import is_recording, needs_mne, read_ica, read_recording
+from infoselect._io.recordings import is_recording, read_ica, read_recording
 from infoselect._io.typed import is_parquet
 from infoselect._io.values import as_text
 from infoselect._io.write import TABLE_SUFFIXES, as_csv, replacing, write_table
@@ -21,7 +21,6 @@ __all__ = [
     "find_table",
     "is_parquet",
     "is_recording",
-    "needs_mne",
     "read_ica",
     "read_recording",
     "read_table",

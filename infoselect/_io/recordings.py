@@ -7,18 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from infoselect._checks import warn
+from infoselect._checks import import_extra, warn
 
 MNE_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz")
-
-
-def needs_mne(what: str) -> Any:
-    """Return the module `mne`, or raise an error that says `what` needs it."""
-    try:
-        import mne
-    except ImportError:
-        raise ImportError(f"{what} needs the 'eeg' extra: run `pip install mne`.") from None
-    return mne
 
 
 def is_recording(name: str) -> bool:
@@ -41,7 +32,7 @@ def read_recording(name: str, high_pass: float | None) -> Any:
             values = signal.sosfiltfilt(sections, values, axis=0)
         names = [f"channel_{j + 1}" for j in range(values.shape[1])]
         return pl.DataFrame(np.ascontiguousarray(values), names, orient="row")
-    mne = needs_mne(f"Reading {path.name}")
+    mne = import_extra("mne", f"Reading {path.name}")
     with mne.use_log_level("error"):
         recording = _parsed(_continuous_or_epochs, path)
     if path.suffix.lower() in (".edf", ".bdf"):
@@ -86,7 +77,7 @@ def _continuous_or_epochs(path: Path) -> Any:
 def read_ica(path: Path) -> Any:
     """Return MNE's ICA, from its own file or from the one that an EEGLAB dataset holds."""
     path.open("rb").close()
-    mne = needs_mne(f"Reading {path.name}")
+    mne = import_extra("mne", f"Reading {path.name}")
     is_eeglab = path.suffix.lower() == ".set"
     reader = mne.preprocessing.read_ica_eeglab if is_eeglab else mne.preprocessing.read_ica
     try:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from infoselect._ica import Timeline, artifact_kinds, channel_info
+from infoselect._ica import Timeline, artifact_table, channel_info
 from infoselect.plot._style import BLUE, ORANGE, as_label, new_figure
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
     info = None if info is None else channel_info(report, info)
     rate = report.sampling_rate if info is None else info["sfreq"]
     mixing = report._patterns()
-    kinds = artifact_kinds(report)
+    kinds = dict(artifact_table(report).select("component", "kind").rows())
     timeline = report._timeline(rate or NOMINAL_RATE)
     rows = report.components().to_dicts()
     pages = []

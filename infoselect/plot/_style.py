@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from infoselect._checks import import_extra
+
 BLUE = "#2b6ca3"
 ORANGE = "#d9730d"
 GREY = "#a9b1b8"
@@ -14,10 +16,7 @@ MOST_TICKS = 40
 
 def new_figure(width: float, height: float) -> Any:
     """Return a figure of this size in inches. matplotlib is optional, so it is imported here."""
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise ImportError("Plots need the 'plot' extra: run `pip install matplotlib`.") from None
+    pyplot = import_extra("matplotlib.pyplot", "Plotting")
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 

@@ -1,6 +1,6 @@
 """After the audit: which components to remove, and whether that removal is sound."""
 
-from infoselect._ica.cleaning.artifacts import artifact_kinds, artifact_table, search_limit
+from infoselect._ica.cleaning.artifacts import artifact_table, search_limit
 from infoselect._ica.cleaning.proposal import Proposal
 from infoselect._ica.cleaning.removal import as_components, check_removal
 from infoselect._ica.cleaning.timeline import Timeline
@@ -8,7 +8,6 @@ from infoselect._ica.cleaning.timeline import Timeline
 __all__ = [
     "Proposal",
     "Timeline",
-    "artifact_kinds",
     "artifact_table",
     "as_components",
     "check_removal",

@@ -96,12 +96,6 @@ def artifact_table(report: "ICAReport") -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def artifact_kinds(report: "ICAReport") -> dict[int, str]:
-    """Return the kind of each proposed component, with no warning."""
-    artifacts = find_artifacts(report, Sources.of(report))
-    return {artifact.component: artifact.kind for artifact in artifacts}
-
-
 def _obstacle(report: "ICAReport") -> str | None:
     """Return why no artifact can be recognised at this rate or in these epochs, if that is so."""
     if (rate := report.sampling_rate) is None:

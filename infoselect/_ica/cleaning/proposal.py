@@ -1,11 +1,14 @@
 """The removal that an audit proposes, with the judgement on it."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from infoselect._ica.cleaning.artifacts import artifact_table, search_limit
 from infoselect._ica.cleaning.removal import check_removal
 from infoselect._ica.findings import Finding
+from infoselect._ica.wording import WIDTH, as_bullets
+from infoselect._words import printable
 
 if TYPE_CHECKING:
     from infoselect._ica.report import ICAReport
@@ -46,3 +49,8 @@ class Proposal:
         numbers = ", ".join(map(str, self.exclude))
         soundness = "The removal is sound." if self.is_sound else "Check it before you apply it."
         return f"Proposed for removal: {noun} {numbers}. {soundness}{limit}"
+
+    def __str__(self) -> str:
+        items = [f"Component {a['component']}, {a['kind']}: {a['reason']}" for a in self.artifacts]
+        bullets = as_bullets(map(printable, [*items, *map(str, self.findings)]))
+        return "\n".join([textwrap.fill(self.conclusion, WIDTH), *bullets])
