@@ -51,15 +51,12 @@ def report_state(state: State, new_finding: Callable[..., Any]) -> State:
 
     `new_finding` is the class `Finding`.
     """
-    if "_bad_rows" in state:
-        return state
     n_components, n_channels = state["unmixing"].shape
+    unmeasured = np.full(n_components, np.nan)
     stand_ins: State = {
         # Added in 0.2.0
         **dict.fromkeys(["headroom", "removed_share"], np.nan),
-        **dict.fromkeys(
-            ["reliability", "variance_share", "kurtosis"], np.full(n_components, np.nan)
-        ),
+        **dict.fromkeys(["reliability", "variance_share", "kurtosis"], unmeasured),
         **dict.fromkeys(["mixed_pairs", "bad_channels"], ()),
         "pairwise_headroom": np.full((n_components, n_components), np.nan),
         "mixing": np.linalg.pinv(state["unmixing"]),
@@ -78,8 +75,9 @@ def report_state(state: State, new_finding: Callable[..., Any]) -> State:
         "_references": {},
         "_bad_rows": np.arange(0),
     }
-    state = stand_ins | state | {"_unrecorded": frozenset(stand_ins.keys() - state.keys())}
-    if "findings" in state["_unrecorded"]:
+    missing = frozenset(stand_ins.keys() - state.keys())
+    state = stand_ins | state | {"_unrecorded": missing.union(state.get("_unrecorded", ()))}
+    if "findings" in missing:
         state["findings"] = tuple(new_finding(*fields) for fields in _findings_of_figures(state))
     return state
 

@@ -246,7 +246,7 @@ def test_a_component_too_small_for_mne_is_refused():
 
 def test_a_report_without_its_mixing_needs_as_many_components_as_channels():
     def as_stored_without_mixing(report):
-        missing = {"mixing", "channel_names", "channel_types", "channel_scales", "_bad_rows"}
+        missing = {"mixing", "channel_names", "channel_types", "channel_scales"}
         old = object.__new__(type(report))
         old.__setstate__({key: value for key, value in vars(report).items() if key not in missing})
         return old

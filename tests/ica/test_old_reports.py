@@ -18,6 +18,7 @@ def stored(release, **changes):
         report = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())[0]["auditor"].report_
     old = object.__new__(ICAReport)
     state = {key: value for key, value in vars(report).items() if key not in report._unrecorded}
+    del state["_unrecorded"]
     old.__setstate__(state | changes)
     return old
 
@@ -25,7 +26,7 @@ def stored(release, **changes):
 @pytest.mark.parametrize("release", [path.stem for path in sorted(FOLDER.glob("*.pickle"))])
 def test_every_field_is_there_and_can_be_drawn_and_stored_again(release):
     report = stored(release)
-    assert {field.name for field in dataclasses.fields(report)} <= {*vars(report), "_unrecorded"}
+    assert {field.name for field in dataclasses.fields(report)} == set(vars(report))
     copy = pickle.loads(pickle.dumps(report))
     assert copy.to_dict() == report.to_dict() and copy._unrecorded == report._unrecorded
     pyplot = pytest.importorskip("matplotlib.pyplot")
