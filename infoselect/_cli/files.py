@@ -32,16 +32,16 @@ def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame
     error.
     """
     options = as_options(
-        arguments.separator,
-        arguments.decimal,
-        arguments.encoding,
-        arguments.header,
-        arguments.missing,
-        [*arguments.categorical, *arguments.drop],
-        arguments.date_format,
-        arguments.sheet,
-        [*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
-        arguments.transpose,
+        separator=arguments.separator,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        header=arguments.header,
+        missing=arguments.missing,
+        text_columns=[*arguments.categorical, *arguments.drop],
+        date_format=arguments.date_format,
+        sheet=arguments.sheet,
+        skip_lines=[*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
+        transpose=arguments.transpose,
     )
     loaded = find_table(arguments.file, options)
     mentioned = {*named, *arguments.drop, *arguments.categorical}

@@ -102,40 +102,27 @@ def read_table(
     return find_table(path, options).table
 
 
-def as_options(
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    missing: Any = (),
-    text_columns: Any = (),
-    date_format: str | None = None,
-    sheet: str | None = None,
-    skip_lines: int | Iterable[int] = 0,
-    transpose: bool = False,
-) -> Options:
-    """Validate the keyword arguments of `read_table`, and return them as `Options`."""
-    separator = SEPARATOR_NAMES.get(separator or "", separator)
+def as_options(**keywords: Any) -> Options:
+    """Validate some keyword arguments of `read_table`, and return them as `Options`."""
+    given = Options(**keywords)
+    separator = SEPARATOR_NAMES.get(given.separator or "", given.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise ValueError(f"separator={separator!r} is not valid. Use one character, tab or space.")
-    check_choice("decimal", decimal, (None, ".", ","))
-    check_choice("header", header, (None, True, False))
+    check_choice("decimal", given.decimal, (None, ".", ","))
+    check_choice("header", given.header, (None, True, False))
+    skip_lines = keywords.get("skip_lines", 0)
     skipped: range | frozenset[int]
     if isinstance(skip_lines, Iterable):
         skipped = frozenset(check_count("skip_lines", line) for line in skip_lines)
     else:
         skipped = range(1, 1 + min(check_count("skip_lines", skip_lines, least=0), 2**24))
-    return Options(
+    return replace(
+        given,
         separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        missing=_as_strings(missing),
-        text_columns=_as_strings(text_columns),
-        date_format=date_format,
-        sheet=sheet,
+        missing=_as_strings(given.missing),
+        text_columns=_as_strings(given.text_columns),
         skip_lines=skipped,
-        transpose=check_flag("transpose", transpose),
+        transpose=check_flag("transpose", given.transpose),
     )
 
 
