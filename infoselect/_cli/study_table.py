@@ -69,16 +69,14 @@ def as_text(rows: Sequence[Row]) -> str:
 
 def as_page(rows: Sequence[Row], n_recordings: int) -> str:
     """Return the index page. `n_recordings` also counts those that have no row yet."""
-    audited = [row for row in rows if "error" not in row]
+    first = next((row["provenance"] for row in rows if "error" not in row), None)
     return study_page(
         HEADINGS,
         [_index_row(row) for row in rows],
         n_recordings,
         summary=_summary(rows),
         warnings=[f"{row['file']}: {message}" for row in rows for message in row["warnings"]],
-        provenance=provenance_in_words(audited[0]["provenance"], shared_only=True)
-        if audited
-        else {},
+        provenance=provenance_in_words(first, shared_only=True) if first else {},
     )
 
 

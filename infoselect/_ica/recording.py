@@ -337,7 +337,7 @@ def from_mne(X: Any, wanted: Sequence[str] | None, n_expected: int | None = None
     is_bad = np.zeros(values.shape[1], bool)
     if not is_epochs:
         is_bad = np.isnan(X.get_data(picks[:1], reject_by_annotation="NaN", verbose="error")[0])
-        is_bad &= _has_bad_spans(X)
+        is_bad &= any(text.lower().startswith("bad") for text in X.annotations.description)
     for j in np.flatnonzero(~(np.isfinite(values) | is_bad).all(axis=1)).tolist():
         raise ValueError(
             f"Channel {wanted[j]!r} of X holds NaN or infinity. Mark it as bad, or the span as BAD."
@@ -379,10 +379,6 @@ def _sensor_units(values: np.ndarray, types: np.ndarray, is_bad: np.ndarray) -> 
         for kind in set(types):
             units[types == kind] = values[types == kind][:, ~is_bad].var(axis=1).mean() ** 0.5 or 1
     return units
-
-
-def _has_bad_spans(raw: Any) -> bool:
-    return any(text.lower().startswith("bad") for text in raw.annotations.description)
 
 
 def mne_matrix(ica: Any) -> np.ndarray:

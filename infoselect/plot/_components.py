@@ -69,7 +69,9 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
                 _draw_weights(mixing[:, component], report.channel_names, map_ax)
             _annotate_card(report, row, kinds.get(component), map_ax)
             source = timeline.select(report.sources[:, [component]].T)
-            _draw_spectrum(source, timeline, rate, figure.add_subplot(grid[top, left + 1]))
+            spectrum_ax = figure.add_subplot(grid[top, left + 1])
+            spectrum_ax.plot(*spectrum_of(source, timeline, rate), color=BLUE, lw=1)
+            _label_axes(spectrum_ax, "cycles per row" if rate is None else "Hz", "dB")
             _draw_signal(source[0], timeline, rate, figure.add_subplot(grid[top + 1, left + 1]))
     return pages
 
@@ -150,11 +152,6 @@ def window_around_peak(sizes: np.ndarray, timeline: Timeline, rate: float | None
     length = min(stop - first, 1000 if rate is None else max(int(10 * rate), 2))
     start = int(np.clip(peak - length // 2, first, stop - length))
     return slice(start, start + length)
-
-
-def _draw_spectrum(source: np.ndarray, timeline: Timeline, rate: float | None, ax: Any) -> None:
-    ax.plot(*spectrum_of(source, timeline, rate), color=BLUE, lw=1)
-    _label_axes(ax, "cycles per row" if rate is None else "Hz", "dB")
 
 
 def _draw_signal(source: np.ndarray, timeline: Timeline, rate: float | None, ax: Any) -> None:

@@ -33,8 +33,11 @@ def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
         A panel with nothing to show is not visible.
     """
     n_components = len(report.stability)
-    n_unmeasured = report.components()["stability", "reliability"].null_count().row(0)
-    has_content = [True, n_components > 1, n_unmeasured != (n_components, n_components)]
+    has_content = [
+        True,
+        n_components > 1,
+        not np.isnan([report.stability, report.reliability]).all(),
+    ]
     widths = np.where(has_content, [3, 5, 3.5 + n_components / 9], 1e-3)
     axes = np.ravel(new_axes(max(widths.sum(), 6), 5.2, 3, widths) if ax is None else ax)
     if len(axes) != 3:
@@ -53,11 +56,7 @@ def ica_report(report: "ICAReport", *, ax: Any = None) -> np.ndarray:
 def _draw_totals(report: "ICAReport", ax: "Axes") -> None:
     """Draw a bar for the total correlation at each stage, and one for its chance level."""
     totals = [report.tc_raw, report.tc_before, report.tc_after, report.tc_chance]
-    ax.bar(
-        ["raw", "white", "after\nICA", "by\nchance"],
-        totals,
-        color=[GREY, GREY, BLUE, GREEN],
-    )
+    ax.bar(["raw", "white", "after\nICA", "by\nchance"], totals, color=[GREY, GREY, BLUE, GREEN])
     # The raw total can be fifty times the others, so its bar may run off the top.
     top = 1.12 * max(min(report.tc_raw, 1.3 * max(totals[1:])), *totals[1:], 0.1)
     for position, value in enumerate(totals):
@@ -119,24 +118,19 @@ def _draw_worst_pairs(report: "ICAReport", excess: np.ndarray, ax: "Axes") -> No
 
 def _draw_components(report: "ICAReport", ax: "Axes") -> None:
     """Draw each component's stability as a bar, and its reliability as a dot."""
-    table = report.components()
-    positions = np.arange(len(table))
-    stability, reliability = table["stability", "reliability"]
-    is_unsure = (stability.to_numpy() < STABLE) | (reliability.to_numpy() < RELIABLE)
-    is_mixed = table["mixed"].to_numpy()
+    positions = np.arange(len(report.stability))
+    is_unsure = (report.stability < STABLE) | (report.reliability < RELIABLE)
+    is_mixed = np.isin(positions, report.mixed_pairs)
     colours = np.select([is_mixed, is_unsure], [ORANGE, GREY], BLUE)
-    ax.bar(positions, stability.fill_null(0), color=colours.tolist())
-    ax.plot(positions, reliability.to_numpy(), "o", color="black", ms=3.5)
+    ax.bar(positions, np.nan_to_num(report.stability), color=colours.tolist())
+    ax.plot(positions, report.reliability, "o", color="black", ms=3.5)
     ax.set_xticks(
         positions, list(map(str, positions)), fontsize=np.clip(400 / len(positions), 7, 10)
     )
     for tick, colour in zip(ax.get_xticklabels(), colours, strict=True):
         tick.set(rotation=90 * (len(positions) > 20), color="grey" if colour == GREY else colour)
-    ax.set(title="Starts (bars), halves (dots)", ylim=(0, 1.02))
-    ax.set(
-        xlim=(-0.8, len(positions) - 0.2),
-        xlabel="component\n(orange: mixed; blue: holds; grey: unsure)",
-    )
+    ax.set(title="Starts (bars), halves (dots)", xlim=(-0.8, len(positions) - 0.2), ylim=(0, 1.02))
+    ax.set_xlabel("component\n(orange: mixed; blue: holds; grey: unsure)")
     ax.set_ylabel("|correlation| with its match")
     ax.spines[["top", "right"]].set_visible(False)
 
@@ -159,24 +153,16 @@ def ica_comparison(table: "pl.DataFrame", *, ax: "Axes | None" = None) -> "Axes"
     positions = np.arange(len(table))
     behind = table["behind"].to_numpy()
     margin = 3 * table["error"].to_numpy()
-    ax.barh(
-        positions,
-        behind,
-        0.6,
-        xerr=margin,
-        color=np.where(behind > margin, ORANGE, BLUE).tolist(),
-        capsize=3,
-    )
+    colours = np.where(behind > margin, ORANGE, BLUE).tolist()
+    ax.barh(positions, behind, 0.6, xerr=margin, color=colours, capsize=3)
     for y, (gap, gap_margin) in enumerate(zip(behind, margin, strict=True)):
         text = "best" if not gap else f"{gap:.2f}" + " (a tie)" * bool(gap <= gap_margin)
         ax.text(gap + gap_margin, y, f"  {text}", va="center")
     rows = table["name", "may_have_seen"].rows()
     labels = [as_label(name) + "\n(may have seen the rows)" * has_seen for name, has_seen in rows]
     ax.set_yticks(positions, labels)
-    ax.set(
-        xlabel="behind the best in held-out information reduction (nats)",
-        ylim=(len(positions) - 0.5, -0.5),
-    )
+    ax.set_xlabel("behind the best in held-out information reduction (nats)")
+    ax.set_ylim(len(positions) - 0.5, -0.5)
     ax.set_xlim(0, 1.2 * (behind + margin).max() + 1e-3)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -85,16 +85,9 @@ class Drift:
 
 
 def _high_passed(signals: np.ndarray, width: float) -> np.ndarray:
-    """Return up to 8,192 rows of the signals less their smoothed course, standardised."""
-    fast = thinned(signals - _smoothed(signals, width), 1 << 13)
+    """Return up to 8,192 rows of the signals less a moving average, standardised."""
+    smooth = signals
+    for _ in range(3):  # Three passes of half-width `width` come close to a Gaussian filter.
+        smooth = ndimage.uniform_filter1d(smooth, 2 * int(width) - 1)
+    fast = thinned(signals - smooth, 1 << 13)
     return stats.zscore(fast.astype(float), axis=1)
-
-
-def _smoothed(signals: np.ndarray, width: float) -> np.ndarray:
-    """Return the signals after three moving averages of half-width `width` rows.
-
-    Together they come close to a Gaussian filter.
-    """
-    for _ in range(3):
-        signals = ndimage.uniform_filter1d(signals, 2 * int(width) - 1)
-    return signals

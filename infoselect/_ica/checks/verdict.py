@@ -45,8 +45,9 @@ class StageResults:
         )
 
 
-def _components_in(pairs: Any) -> tuple[int, ...]:
-    return tuple(np.unique(np.array(pairs, int)).tolist())
+def _components_in(numbers: Any) -> tuple[int, ...]:
+    """Return the distinct components among some numbers or pairs of them, in ascending order."""
+    return tuple(np.unique(np.array(numbers, int)).tolist())
 
 
 def _high_pass_advice() -> str:
@@ -180,24 +181,20 @@ def reliability(results: StageResults) -> Finding | None:
 
 def stability(results: StageResults) -> Finding | None:
     """Return a note on the components that differ between random starts."""
-    if not len(unstable := np.flatnonzero(results.fit.stability < STABLE)):
+    if not (unstable := _components_in(np.flatnonzero(results.fit.stability < STABLE))):
         return None
     message = f"These components change from start to start: {listed(unstable)}."
     remedy = "Do not interpret them one by one."
-    return Finding(
-        "stability", "note", "Some are unstable", message, remedy, tuple(unstable.tolist())
-    )
+    return Finding("stability", "note", "Some are unstable", message, remedy, unstable)
 
 
 def normality(results: StageResults) -> Finding | None:
     """Return a note if two or more components are nearly normal, as ICA cannot separate those."""
-    if len(near_normal := results.measured.near_normal) < 2:
+    if len(near_normal := _components_in(results.measured.near_normal)) < 2:
         return None
     message = f"These components are too close to normal to be identified: {listed(near_normal)}."
     remedy = "Any rotation of them fits as well, so treat them as one subspace."
-    return Finding(
-        "normality", "note", "Some are normal", message, remedy, tuple(near_normal.tolist())
-    )
+    return Finding("normality", "note", "Some are normal", message, remedy, near_normal)
 
 
 def length(results: StageResults) -> Finding | None:

@@ -122,7 +122,8 @@ def fit(
     space = Subspace.of(data, retained)
     max_rows = max(FIT_ROWS, ROWS_PER_WEIGHT * len(retained) ** 2)
     white = space.white(thinned(centred, max_rows))
-    other_starts, halves = starts.run_starts(white, settings.ica, settings.n_starts, run, tick)
+    fits, halves = starts.run_starts(white, settings.ica, settings.n_starts, run, tick)
+    other_starts = [start.rotation for start in fits]
     # What each white signal adds to the channels in their common unit: (n_components, n_channels).
     loadings = (space.whitener @ centred) @ centred.T / (n_rows - 1) / data.units
 
@@ -132,9 +133,8 @@ def fit(
         rotation = space.rotation(retained, centred)
         converged = starts.has_converged(settings.supplied)
     else:
-        best = other_starts.pop(_best_start(other_starts, white, run))
-        rotation = best.rotation
-        converged = best.converged
+        best = _best_start(other_starts, white, run)
+        rotation, converged = other_starts.pop(best), fits[best].converged
 
     refinement_gain = np.nan
     if settings.refine:
@@ -143,12 +143,10 @@ def fit(
         # The other fits are refined too, or they would disagree only for the lack of it. They never
         # restart: from one common start they would agree even where the data determine nothing.
         tasks = [(rotation, white, validation.restart_steps)]
-        tasks += [(start.rotation, white, 0) for start in other_starts]
+        tasks += [(start, white, 0) for start in other_starts]
         tasks += zip(halves, starts.in_halves(white), [0, 0], strict=False)
         rotation, *others = run.threads.map(lambda task: refinement.refine(*task), tasks)
-        n_other_starts = len(other_starts)
-        other_starts = [starts.Start(refined, True) for refined in others[:n_other_starts]]
-        halves = others[n_other_starts:]
+        other_starts, halves = others[: len(other_starts)], others[len(other_starts) :]
         converged = None
         tick()
 
@@ -174,15 +172,15 @@ def fit(
     )
 
 
-def _best_start(fits: list[starts.Start], white: np.ndarray, run: Run) -> int:
+def _best_start(rotations: list[np.ndarray], white: np.ndarray, run: Run) -> int:
     """Return the index of the start whose sources have the least mutual information.
 
     Up to a constant, that is the sum of their entropies less log |det rotation|.
     """
-    if len(fits) == 1:
+    if len(rotations) == 1:
         return 0
-    entropies = [starts.entropy_sum(start.rotation @ white, run) for start in fits]
-    return int(np.argmin(entropies - np.linalg.slogdet([start.rotation for start in fits])[1]))
+    entropies = [starts.entropy_sum(rotation @ white, run) for rotation in rotations]
+    return int(np.argmin(entropies - np.linalg.slogdet(rotations)[1]))
 
 
 def _sorted_by_variance(rotation: np.ndarray, loadings: np.ndarray) -> np.ndarray:

@@ -237,11 +237,11 @@ def _matched(rotation: np.ndarray, other: np.ndarray) -> np.ndarray:
     return other[linear_sum_assignment(np.abs(rotation @ other.T), maximize=True)[1]]
 
 
-def stability(rotation: np.ndarray, others: list[Start]) -> np.ndarray:
+def stability(rotation: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
     """Return each component's mean |correlation| with its match in the other starts, or NaN."""
     if not others:
         return np.full(len(rotation), np.nan)
-    agreements = [(rotation * _matched(rotation, other.rotation)).sum(axis=1) for other in others]
+    agreements = [(rotation * _matched(rotation, other)).sum(axis=1) for other in others]
     return np.minimum(np.abs(agreements).mean(axis=0), 1.0)
 
 
