@@ -68,8 +68,8 @@ def test_imports_point_down_and_use_public_names(path):
 @cache
 def offered(package):
     tree = ast.parse((package / "__init__.py").read_text())
-    lists = (n.value for n in tree.body if "'__all__'" in ast.dump(n)[:60])
-    return [name for names in lists for name in ast.literal_eval(names)]
+    names = [a.name for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) for a in n.names]
+    return names + [n.name for n in tree.body if isinstance(n, ast.FunctionDef)] + ["__version__"]
 
 
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: str(path.relative_to(PACKAGE)))

@@ -11,8 +11,6 @@ from infoselect._cli.arguments import parser
 from infoselect._cli.messages import describe_error, say
 from infoselect._words import in_shell
 
-__all__ = ["main"]
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status: 0, 2 for bad input, or 130 if interrupted."""

@@ -16,27 +16,3 @@ from infoselect._columns.lazy import LazyTable, empty_like, evaluated_once, opaq
 from infoselect._columns.slicing import as_rows, column_values, keep_columns, take_rows
 from infoselect._columns.suspects import suspect_values, warn_of_suspects
 from infoselect._columns.table import BLOCK_VALUES, Table, check_rows, column_positions, label_codes
-
-__all__ = [
-    "BLOCK_VALUES",
-    "LazyTable",
-    "Table",
-    "as_frame",
-    "as_rows",
-    "as_table",
-    "check_rows",
-    "column_positions",
-    "column_values",
-    "empty_like",
-    "evaluated_once",
-    "in_memory",
-    "is_dask",
-    "is_frame",
-    "is_pyarrow",
-    "keep_columns",
-    "label_codes",
-    "opaque",
-    "suspect_values",
-    "take_rows",
-    "warn_of_suspects",
-]

@@ -16,19 +16,3 @@ from infoselect._ica.compare import compare_ica
 from infoselect._ica.export import channel_info
 from infoselect._ica.recording import audited_channels, used_channels
 from infoselect._ica.report import ICAReport
-
-__all__ = [
-    "RELIABLE",
-    "STABLE",
-    "ICAAuditor",
-    "ICAReport",
-    "Proposal",
-    "Timeline",
-    "artifact_table",
-    "as_components",
-    "audit_ica",
-    "audited_channels",
-    "channel_info",
-    "compare_ica",
-    "used_channels",
-]

@@ -6,15 +6,3 @@ from infoselect._measures.inputs import nats_per_unit
 from infoselect._measures.intervals import Interval, confidence_interval
 from infoselect._measures.matrix import mutual_info_matrix
 from infoselect._measures.scale import related_together
-
-__all__ = [
-    "Interval",
-    "confidence_interval",
-    "entropy",
-    "independence_test",
-    "mutual_info_matrix",
-    "mutual_information",
-    "nats_per_unit",
-    "related_together",
-    "total_correlation",
-]

@@ -8,5 +8,3 @@ from infoselect._pages.audit import audit_page
 from infoselect._pages.markup import save_page
 from infoselect._pages.selection import FittedSelection, selection_page
 from infoselect._pages.study import IndexRow, study_page
-
-__all__ = ["FittedSelection", "IndexRow", "audit_page", "save_page", "selection_page", "study_page"]

@@ -2,12 +2,3 @@
 
 from infoselect._rows.copies import distinct_rows, original_rows
 from infoselect._rows.units import LEAST_UNITS, correlation_time, independent_units, time_blocks
-
-__all__ = [
-    "LEAST_UNITS",
-    "correlation_time",
-    "distinct_rows",
-    "independent_units",
-    "original_rows",
-    "time_blocks",
-]

@@ -37,5 +37,3 @@ open
 from infoselect._selection.frequencies import selection_frequencies
 from infoselect._selection.scores import mutual_info_scores
 from infoselect._selection.selector import PSSSelector
-
-__all__ = ["PSSSelector", "mutual_info_scores", "selection_frequencies"]

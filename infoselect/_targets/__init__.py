@@ -14,15 +14,3 @@ from infoselect._targets.likelihood import Likelihood, enriched_sample
 from infoselect._targets.outcomes import CensoredTimes
 from infoselect._targets.reading import as_target, rows_with_target, target_table
 from infoselect._targets.target import Target
-
-__all__ = [
-    "PRIOR_ROWS",
-    "Adjustment",
-    "CensoredTimes",
-    "Likelihood",
-    "Target",
-    "as_target",
-    "enriched_sample",
-    "rows_with_target",
-    "target_table",
-]

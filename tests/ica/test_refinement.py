@@ -135,4 +135,4 @@ def test_the_comparison_restarts_from_the_channels():
 def test_too_little_to_validate_falls_back_to_newtons_method(rng, shape):
     with Threads(1) as threads:
         validation = refinement.validate(rng.laplace(size=shape), threads, np.eye(shape[0]))
-    assert validation == refinement.Validation(0, 0, 0)
+    assert validation == refinement.HeldOutGain(0, 0, 0)

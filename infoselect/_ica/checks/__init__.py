@@ -7,5 +7,3 @@
 from infoselect._ica.checks.dependence import N_STAGES, measure
 from infoselect._ica.checks.headroom import WELL_UNMIXED
 from infoselect._ica.checks.verdict import RELIABLE, STABLE, StageResults, findings
-
-__all__ = ["N_STAGES", "RELIABLE", "STABLE", "WELL_UNMIXED", "StageResults", "findings", "measure"]

@@ -4,12 +4,3 @@ from infoselect._ica.cleaning.artifacts import artifact_table, search_limit
 from infoselect._ica.cleaning.proposal import Proposal
 from infoselect._ica.cleaning.removal import as_components, check_removal
 from infoselect._ica.cleaning.timeline import Timeline
-
-__all__ = [
-    "Proposal",
-    "Timeline",
-    "artifact_table",
-    "as_components",
-    "check_removal",
-    "search_limit",
-]

@@ -2,15 +2,3 @@
 
 from infoselect._ica.fitting.fitted import FitSettings, Fitted, fit
 from infoselect._ica.fitting.refinement import BLOCKS, FOLDS, Refined
-
-__all__ = [
-    "BLOCKS",
-    "FOLDS",
-    "FitSettings",
-    "Fitted",
-    "Refined",
-    "descent",
-    "fit",
-    "refinement",
-    "starts",
-]

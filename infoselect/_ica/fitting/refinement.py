@@ -56,7 +56,7 @@ class FoldSignals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Validation:
+class HeldOutGain:
     """What the held-out blocks say about refining an unmixing. Gains are in nats per row.
 
     Attributes
@@ -90,7 +90,7 @@ class NewtonTrial:
 
 def validate(
     sources: np.ndarray, threads: Threads, to_white: np.ndarray | None = None
-) -> Validation:
+) -> HeldOutGain:
     """Cross-validate both methods of refining `sources` over blocks of time.
 
     Parameters
@@ -104,7 +104,7 @@ def validate(
     """
     n_components, n_rows = sources.shape
     if n_rows < 5 * BLOCKS or n_components < 2:
-        return Validation()
+        return HeldOutGain()
     signals = sources.astype(np.float32)
     fold_of_row = consecutive_blocks(n_rows, BLOCKS) % FOLDS
     splits = [
@@ -114,19 +114,19 @@ def validate(
     as_given = _try_newton(splits, threads)
     newton_gain, newton = _validate_newton(signals, splits, as_given, threads)
     if to_white is None:
-        return Validation(newton_gain)
+        return HeldOutGain(newton_gain)
     n_steps, costs = _try_restart(splits, to_white, threads)
     if n_steps == MAX_ROUNDS * STEPS_PER_ROUND:
-        return Validation(newton_gain)  # It is still improving, so early stopping cannot help.
+        return HeldOutGain(newton_gain)  # It is still improving, so early stopping cannot help.
     # Newton's method is run to its end when it is used, so its last step is the one compared.
     restart_lead = np.mean(newton.last_costs - costs)
     if newton is as_given and restart_lead < MIN_RESTART_GAIN:
         # The given unmixing may lead only because it has seen the held-out rows, as Infomax's has.
         restart_lead = np.mean(_try_newton_after_refit(splits, threads).last_costs - costs)
     if restart_lead < MIN_RESTART_GAIN:
-        return Validation(newton_gain)
+        return HeldOutGain(newton_gain)
     further_gains = newton.best_costs - costs
-    return Validation(newton_gain, max(0.0, float(further_gains.mean())), n_steps)
+    return HeldOutGain(newton_gain, max(0.0, float(further_gains.mean())), n_steps)
 
 
 def refine(rotation: np.ndarray, white: np.ndarray, restart_steps: int) -> np.ndarray:

@@ -3,14 +3,3 @@
 from infoselect._ica.preparing.channels import symmetric_whitener, thinned, whitening
 from infoselect._ica.preparing.count import automatic_count, supported
 from infoselect._ica.preparing.subspace import Cleaned, Subspace, as_unmixing
-
-__all__ = [
-    "Cleaned",
-    "Subspace",
-    "as_unmixing",
-    "automatic_count",
-    "supported",
-    "symmetric_whitener",
-    "thinned",
-    "whitening",
-]

@@ -11,18 +11,3 @@ from infoselect._selection.explain.summary import (
     summarize,
     summary_table,
 )
-
-__all__ = [
-    "Effect",
-    "Effects",
-    "Explanation",
-    "Record",
-    "Summary",
-    "explain_columns",
-    "leak_notice",
-    "measure_effects",
-    "ranking",
-    "summarize",
-    "summary_table",
-    "warn_of_design",
-]

@@ -39,14 +39,3 @@ from infoselect._selection.inference.marginal import ScoreTest
 from infoselect._selection.inference.sets import global_p_value, set_p_value
 from infoselect._selection.inference.step import step_p_value
 from infoselect._selection.inference.strata import stratified_p_values
-
-__all__ = [
-    "EXACT_ROWS",
-    "ScoreTest",
-    "coefficient_p_values",
-    "exact_evidence",
-    "global_p_value",
-    "set_p_value",
-    "step_p_value",
-    "stratified_p_values",
-]

@@ -8,18 +8,3 @@ from infoselect._selection.search.path import Path
 from infoselect._selection.search.response import Response
 from infoselect._selection.search.stage import Fold, Search, run_search
 from infoselect._selection.search.steps import Request, Step
-
-__all__ = [
-    "CrossFit",
-    "CrossFitter",
-    "Fold",
-    "JointInformation",
-    "Order",
-    "Path",
-    "Request",
-    "Response",
-    "Search",
-    "Step",
-    "blend",
-    "run_search",
-]

@@ -5,18 +5,3 @@ from infoselect._selection.setup.plan import FOLDS, SAMPLE_ROWS, Part, Plan, Str
 from infoselect._selection.setup.settings import Parameters, Settings
 from infoselect._selection.setup.splits import Split, has_fixed_rows
 from infoselect._selection.setup.study import Study
-
-__all__ = [
-    "FOLDS",
-    "SAMPLE_ROWS",
-    "Observations",
-    "Parameters",
-    "Part",
-    "Plan",
-    "Settings",
-    "Split",
-    "Stream",
-    "Study",
-    "has_fixed_rows",
-    "read_observations",
-]

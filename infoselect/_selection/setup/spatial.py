@@ -85,10 +85,10 @@ def find_map(given: Table, target: Target, adjustment: Adjustment) -> Map | None
     residuals = base.residuals(target.adjusted(adjustment).profile[:, rows])
     candidate_axes = [list(pair) for pair in pairwise(numeric_columns)] or [numeric_columns]
 
-    def fit(axes: list[int], depth: int) -> "_Fit":
-        return _Fit.of(_with_surface(base, values[axes][:, rows], depth), residuals)
+    def fit(axes: list[int], depth: int) -> "_Residuals":
+        return _Residuals.of(_with_surface(base, values[axes][:, rows], depth), residuals)
 
-    without_surface = _Fit.of(base, residuals)
+    without_surface = _Residuals.of(base, residuals)
     tried = [depth for depth in SCREENING_DEPTHS if depth in depths]
     p_values = [
         min(fit(axes, depth).p_value(without_surface) for depth in tried) for axes in candidate_axes
@@ -112,8 +112,8 @@ def find_map(given: Table, target: Target, adjustment: Adjustment) -> Map | None
 
     # What is too fine for the surface, such as a level for each site, is left to small patches.
     patch = _blocks(_standardised(values[axes]), int(np.log2(n_rows / PATCH_ROWS)))
-    coarse = _Fit.of(widened.take(rows), residuals)
-    fine = _Fit.of(widened.within(patch).take(rows), residuals)
+    coarse = _Residuals.of(widened.take(rows), residuals)
+    fine = _Residuals.of(widened.within(patch).take(rows), residuals)
     varies_within = (fine.squares > 1e-6 * coarse.squares).all()
     if varies_within and fine.p_value(coarse) <= SIGNIFICANCE_LEVEL:
         widened = widened.within(patch)
@@ -121,18 +121,18 @@ def find_map(given: Table, target: Target, adjustment: Adjustment) -> Map | None
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Residuals:
     """The residual sums of squares (outputs,) of an adjustment, and their degrees of freedom."""
 
     squares: np.ndarray
     freedom: float
 
     @classmethod
-    def of(cls, adjustment: Adjustment, outputs: np.ndarray) -> "_Fit":
+    def of(cls, adjustment: Adjustment, outputs: np.ndarray) -> "_Residuals":
         squares = np.square(adjustment.residuals(outputs)) @ adjustment.weight
         return cls(squares + 1e-30, adjustment.share_free * outputs.shape[1])
 
-    def p_value(self, simpler: "_Fit") -> float:
+    def p_value(self, simpler: "_Residuals") -> float:
         """Return the p-value of an F-test against a nested fit, times the number of outputs."""
         n_added = max(simpler.freedom - self.freedom, 1)
         ratio = (simpler.squares / self.squares - 1).max()

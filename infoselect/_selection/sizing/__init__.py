@@ -6,13 +6,3 @@ from infoselect._selection.sizing.estimator import EstimatorModel
 from infoselect._selection.sizing.inputs import ModelInputs
 from infoselect._selection.sizing.scoring import Scoring
 from infoselect._selection.sizing.stage import Selection, choose_size
-
-__all__ = [
-    "DefaultModel",
-    "EstimatorModel",
-    "ModelInputs",
-    "Point",
-    "Scoring",
-    "Selection",
-    "choose_size",
-]

@@ -10,13 +10,3 @@ from infoselect._selection.store.local import in_blocks
 from infoselect._selection.store.sparse import SparseBlock
 from infoselect._selection.store.statistics import ColumnStatistics
 from infoselect._selection.store.univariate import Sorted, Univariate
-
-__all__ = [
-    "MOST_VALUES",
-    "Candidates",
-    "ColumnStatistics",
-    "Sorted",
-    "SparseBlock",
-    "Univariate",
-    "in_blocks",
-]
