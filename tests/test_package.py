@@ -69,7 +69,9 @@ def test_imports_point_down_and_use_public_names(path):
 def offered(package):
     tree = ast.parse((package / "__init__.py").read_text())
     names = [a.name for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) for a in n.names]
-    return names + [n.name for n in tree.body if isinstance(n, ast.FunctionDef)] + ["__version__"]
+    names += [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
+    lists = (node.value for node in tree.body if "'__all__'" in ast.dump(node)[:60])
+    return [*names, *(name for each in lists for name in ast.literal_eval(each))]
 
 
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: str(path.relative_to(PACKAGE)))
