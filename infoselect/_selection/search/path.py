@@ -74,12 +74,15 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
     displaced: dict[int, int | None] = {}
     if request.count is None and request.criterion is None:
         has_changed = renew_joint_steps(search, displaced)
+        conditions = search.conditions
         for _ in range(ROUNDS):
             has_changed = backward(search, displaced) or has_changed
             if effort.is_rough or not has_changed:
                 break
             search.forward()
-            has_changed = renew_joint_steps(search, displaced)
+            # Given the same columns, a second choice would only react to the first, and can cycle.
+            has_changed = search.conditions != conditions and renew_joint_steps(search, displaced)
+            conditions = search.conditions
 
     chosen = search.positions
     ranking = search.ranking

@@ -124,6 +124,11 @@ class Stepwise:
     def positions(self) -> list[int]:
         return [step.column for step in self.steps]
 
+    @property
+    def conditions(self) -> set[int]:
+        """The chosen columns on which the joint steps are conditional: all but those steps'."""
+        return {step.column for step in self.steps if step.how != "joint"}
+
     def passes(self, trial: Trial) -> bool:
         return trial.p_value <= self.request.alpha
 
