@@ -9,14 +9,14 @@ from scipy import special, stats
 FIT_LEVEL = 0.002
 
 
-def f_test(gain_ratio: Any, n_added: float, residual_freedom: float) -> float:
+def f_test(gain_ratio: Any, n_added: float, residual_freedom: float) -> Any:
     """Return the p-value of `n_added` further parameters in a least-squares fit.
 
     `gain_ratio` is the sum of squares that they explain, over the residual sum of squares of the
-    larger model, which has `residual_freedom` degrees of freedom.
+    larger model, which has `residual_freedom` degrees of freedom. It may be an array.
     """
-    statistic = max(gain_ratio, 0) * residual_freedom / n_added
-    return float(special.fdtrc(n_added, residual_freedom, statistic))
+    statistic = np.maximum(gain_ratio, 0) * residual_freedom / n_added
+    return special.fdtrc(n_added, residual_freedom, statistic)
 
 
 def unit_sums(values: np.ndarray, unit: np.ndarray | None) -> np.ndarray:

@@ -9,7 +9,7 @@ from infoselect._engine.contrasts import ANY, LARGEST, N_BINS, TREND
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.inference.products import shape_products
 from infoselect._selection.setup import Part, Plan
-from infoselect._stats import chi_square_evidence, mean_above_zero, unit_sums
+from infoselect._stats import chi_square_evidence, f_test, mean_above_zero, unit_sums
 
 # Shares of the level for a common trend and a trend in one output; any change between bins gets
 # the rest. Trends are the commonest effects, and their tests have the most power.
@@ -34,6 +34,8 @@ class ScoreTest:
     freedom : int
         The degrees of freedom of the outputs' summed squares. It is 0 if they are correlated in an
         unknown way, and then each is tested on its own.
+    are_classes : bool
+        Whether the outputs are the indicators of classes, in rows of equal weight.
     """
 
     part: Part
@@ -43,6 +45,7 @@ class ScoreTest:
     variance: np.ndarray
     skew: np.ndarray
     freedom: int
+    are_classes: bool
 
     @classmethod
     def of(cls, part: Part, outputs: np.ndarray, plan: Plan, jointly: bool = True) -> "ScoreTest":
@@ -65,6 +68,7 @@ class ScoreTest:
             variance * inflation / np.square(weight).mean(dtype=float),
             skew,
             likelihood.freedom if jointly else 0,
+            outputs is likelihood.outputs and len(outputs) > 1 and likelihood.is_exchangeable,
         )
 
     @property
@@ -95,6 +99,15 @@ class ScoreTest:
             trend = single + np.log(TREND_SHARE + SINGLE_SHARE)
         else:
             common = chi_square_evidence(statistics[:, TREND], self.freedom)
+            if self.are_classes:
+                # The statistic is the rows times a correlation ratio, so it cannot exceed the rows.
+                # With few rows for each class, its tail is far lighter than a chi-square's.
+                n_rows = self.weighted.shape[1]
+                ratio = (statistics[:, TREND] / n_rows).clip(0, 0.999)
+                p_value = f_test(
+                    ratio / (1 - ratio), self.freedom, max(n_rows - 1 - self.freedom, 1)
+                )
+                common = np.maximum(common, -np.log(p_value.clip(1e-300)))
             trend = np.maximum(common + np.log(TREND_SHARE), single + np.log(SINGLE_SHARE))
         n_steps = np.maximum(statistics[:, N_BINS] - 1, 1)
         change = chi_square_evidence(statistics[:, ANY], n_steps * self.freedom)

@@ -131,3 +131,15 @@ def test_the_picture_of_frequencies(rng):
     assert [bar.get_width() for bar in ax.patches] == [1, 0]
     ax.figure.canvas.draw()
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("sizes", [(7, 7, 6, 6, 5, 5, 5, 4), (30, 8, 4, 3), (9,) * 12])
+def test_small_classes_hold_the_level_and_have_the_power_of_kruskal_wallis(rng, sizes):
+    y = np.repeat(np.arange(len(sizes)), sizes)
+    X = rng.normal(size=(len(y), 6000))
+    X[:, :1000] += 0.7 * rng.normal(size=(len(sizes), 1000))[y]
+    summary = PSSSelector(1).fit(X, y.astype(str)).summary(all_columns=True)
+    ours = summary.sort("position")["own_p_value"].to_numpy()
+    theirs = stats.kruskal(*(X[y == label] for label in range(len(sizes))), axis=0).pvalue
+    assert np.mean(ours[1000:] < 0.01) <= 0.01
+    assert np.mean(ours[:1000] < 0.001) >= 0.9 * np.mean(theirs[:1000] < 0.001)
