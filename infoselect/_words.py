@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 # The selection modes, and the names of the models and methods.
-GOALS = ("auto", "best", "fewest", "relevant")
+GOALS = ("auto", "significant", "best", "fewest", "relevant")
 MODELS = ("linear", "boosting")
 METHODS = ("adaptive", "grid", "kl", "ksg", "tkl", "tksg")
 # Keywords whose flags are not simply their own names with hyphens.

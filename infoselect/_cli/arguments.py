@@ -52,15 +52,16 @@ def parser() -> argparse.ArgumentParser:
         type=partial(_parse_size, GOALS),
         default="auto",
         metavar="N",
-        help="auto (default): the columns that can be shown to add something; fewest: the fewest"
-        " that do almost as well as any; best: those for a model; relevant: all that are"
+        help="auto (default): the tested columns, and more if a model needs them; significant: only"
+        " those that can be shown to add something; fewest: the fewest that do almost as well"
+        " as any; best: those with which a model scores highest; relevant: all that are"
         " associated with the target; or a count or a fraction",
     )
     add(
         "--tolerance",
         type=float,
-        help="the score that fewest may give up, in the unit of the curve (default: 0.01, one point"
-        " of skill, accuracy or R^2)",
+        help="the score that auto and fewest may give up (default: 0.01, one point of skill, or less"
+        " for a weak or a nearly exact fit)",
     )
     add(
         "--cv",
@@ -69,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
         help="cross-validate the whole selection in N folds (default: up to 5, but none for a"
         " count, whose curve is then only corrected for selection)",
     )
-    add("--model", choices=MODELS, help="size fewest and best by this model's held-out score")
+    add("--model", choices=MODELS, help="size auto, fewest and best by this model's held-out score")
     add("--min-features", type=int, metavar="N", help="select at least this many columns")
     add("--max-features", type=int, metavar="N", help="select at most this many columns")
     add("--all", action="store_true", help="list every column, and why it was chosen or not")

@@ -106,7 +106,7 @@ def _selection_as_text(
     if len(shown):
         lines.append("gain and mi are in nats.")
     if len(steps.filter((pl.col("entered") == "set") & pl.col("p_value").is_null())):
-        lines.append("A set is kept for its cross-validated score, and has no test.")
+        lines.append("Untested columns are kept for their cross-validated score.")
     if "joint" in steps["entered"]:
         lines.append(_wrapped(JOINT_NOTE))
     return "\n".join([*lines, _wrapped(printable(selector.stop_reason_))])
@@ -114,7 +114,7 @@ def _selection_as_text(
 
 def _step_lines(steps: pl.DataFrame) -> list[str]:
     """Return a table of the steps. A long final run that entered alike becomes a paragraph."""
-    run_number = pl.col("entered").rle_id()
+    run_number = pl.struct("entered", pl.col("p_value").is_null()).rle_id()
     last_run = steps.filter(run_number == run_number.max())
     last_run = last_run.filter(pl.col("entered").is_in(["set", "related", "minimum"]))
     in_paragraph = last_run if len(last_run) > MOST_LISTED else last_run.clear()
@@ -143,7 +143,11 @@ def _paragraph(steps: pl.DataFrame) -> list[str]:
     if last["entered"] == "related":
         description = f"related (false discovery rate {_format_p_value(last['p_value'])})"
     else:
-        test = "" if last["p_value"] is None else f", p-value {_format_p_value(last['p_value'])}"
+        test = (
+            ", untested"
+            if last["p_value"] is None
+            else f", p-value {_format_p_value(last['p_value'])}"
+        )
         description = f"a set (gain {steps['gain'].sum():.3f}, mi {last['mi']:.3f}{test})"
     # A stand-in for the space keeps each name on one line.
     names = ", ".join(printable(name).replace(" ", "\0") for name in steps["feature"])
@@ -155,6 +159,8 @@ def _paragraph(steps: pl.DataFrame) -> list[str]:
 def _step_cells(step: dict[str, Any]) -> list[str]:
     """Return the cells of one selected column, from its row of `summary`."""
     notes = [] if step["entered"] == "single" else [step["entered"]]
+    if notes == ["set"] and step["p_value"] is None:
+        notes = ["untested"]
     if step.get("warning"):
         notes.append("leak?")
     alternatives = step["interchangeable"]

@@ -47,31 +47,35 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_features_to_select : {"auto", "fewest", "best", "relevant"}, int or float, default="auto"
-        "auto" keeps the columns, and at last one set of columns, that can be shown to add
-        something at the level `alpha`. It may select nothing. "fewest" keeps
-        the smallest subset within `tolerance` of the top of a cross-validation curve. "best" keeps
-        the top of that curve, and more when in doubt. "relevant" keeps every column that is
-        associated with the target, redundant or not, at the false discovery rate `alpha`.
-        Otherwise a count, or a fraction in (0, 1] of the columns, `include` counted in.
+    n_features_to_select : str, int or float, default="auto"
+        "auto" keeps the columns that pass a test, and more if a model needs them. "significant"
+        keeps only the columns, and at last one set of columns, that can be shown to add something
+        at the level `alpha`. "fewest" keeps the smallest subset within `tolerance` of the top of a
+        cross-validation curve. "best" keeps the top of that curve, and more when in doubt.
+        "relevant" keeps every column that is associated with the target, redundant or not, at the
+        false discovery rate `alpha`. All five select nothing from pure noise. Otherwise a count,
+        or a fraction in (0, 1] of the columns, `include` counted in.
     tolerance : float, optional
-        The score that "fewest" may give up, in the unit of the metric. The default is one point
-        (0.01) of a metric that runs up to 1, and otherwise 1% of the range of the curve.
+        The score that "auto" and "fewest" may give up, in the unit of the metric that sizes them.
+        The default is one point (0.01) of a metric that runs up to 1, and otherwise 1% of the range
+        of the curve. It is less if the columns explain little, or leave little error.
     estimator : scikit-learn model, Pipeline, "linear" or "boosting", optional
-        The model whose held-out score sizes "fewest" and "best". It gets subsets of X as they are,
-        in a few dozen fits. The two named models take any X. The default is a quick mix of boosted
-        trees and a ridge regression, scored by its skill: R^2, or for classes the Brier skill.
+        The model whose held-out score sizes "auto", "fewest" and "best". It gets subsets of X as
+        they are, in a few dozen fits. The two named models take any X. The default is a quick mix
+        of boosted trees and a ridge regression, scored by its skill: R^2, or for classes the Brier
+        skill.
     scoring : str or callable, optional
-        The metric, as in `cross_val_score`. The default is the estimator's `score`. Without an
-        estimator, it scores "boosting". A count, "auto" and "relevant" take `estimator` and
-        `scoring` only together with `cv`, and then use them for the curve and for `explain`.
+        The metric, as in `cross_val_score`. The default is the estimator's `score`, but a
+        classifier with probabilities is then sized by their skill. Without an estimator, it scores
+        "boosting". A count, "significant" and "relevant" take `estimator` and `scoring` only
+        together with `cv`, and then use them for the curve and for `explain`.
     cv : int, splitter or list of (train, test) pairs, optional
         The splits of the curve. An int is a number of shuffled folds, which are stratified, or keep
         groups and blocks of time whole. A splitter gets X, y and `groups`. The splits need not be
         a partition. The default is 5 folds, of which a long table scores only the first few. A
         count is cross-validated only if `cv` is given.
     min_features_to_select, max_features_to_select : int, optional
-        Limits on what "auto", "fewest", "best" and "relevant" select, `include` counted in.
+        Limits on what the five modes select, `include` counted in.
     method : str or estimator, default="adaptive"
         Any other method, such as `Grid(2)` or "kl", runs the paper's criterion: the largest
         estimate of I(chosen + candidate; y). `mi_path_` then holds those raw values.

@@ -101,11 +101,11 @@ def _scorer(
     if scoring is None:
         default = DefaultModel(sample, response, threads, 0)
         n_repeats = int(np.clip(ENSEMBLES // (len(sample.columns) + 1), 1, MOST_REPEATS))
-        return partial(default.score_subset, n_repeats=n_repeats), default.metric
+        return partial(default.score_subset, n_repeats=n_repeats), default.metric.name
     model = EstimatorModel(scoring, study, sample, threads, lambda: None)
 
     def score(columns: Sequence[int], _: int) -> Point | None:
         orders = [np.array(columns, np.int64)] * len(sample.folds)
-        return next(iter(model.points(orders, [len(columns)])), None)
+        return next((p.shown or p for p in model.points(orders, [len(columns)])), None)
 
-    return score, model.metric
+    return score, model.shown_metric.name

@@ -10,7 +10,7 @@ from infoselect._stats import unit_sums
 # A set's size is the best of several that overlap, and either the trees or the ridge may win. That
 # counts as this many tests. The benchmarks measure the level.
 LOOKS = 5
-PERMUTATIONS = 199
+PERMUTATIONS = 399
 # The global test mixes more outputs than this at random, as each costs a pass over the table.
 MOST_OUTPUTS = 4
 
@@ -36,15 +36,23 @@ def set_p_value(
     return min(1.0, LOOKS * float(special.ndtr(-min(robust, classical) / np.sqrt(2))))
 
 
-def global_p_value(codes: np.ndarray, target: np.ndarray, rng: np.random.Generator) -> float:
+def global_p_value(
+    codes: np.ndarray, target: np.ndarray, unit: np.ndarray | None, rng: np.random.Generator
+) -> float:
     """Test the sum of all the columns' squared correlations with the target, by permutation.
 
-    `codes` is (columns, rows) and `target` is (rows, outputs). The rows must be independent.
+    `codes` is (columns, rows) and `target` is (rows, outputs). With units, the target changes its
+    sign at random in each, in place of a permutation.
     """
     if target.shape[1] > MOST_OUTPUTS:
         target = target @ rng.normal(size=(target.shape[1], MOST_OUTPUTS)).astype(np.float32)
     target = target - target.mean(axis=0)
-    copies = np.hstack([target, *(rng.permutation(target) for _ in range(PERMUTATIONS))])
+    if unit is None:
+        resampled = [rng.permutation(target) for _ in range(PERMUTATIONS)]
+    else:
+        signs = rng.choice(np.array([-1, 1], np.float32), (PERMUTATIONS, int(unit.max()) + 1))
+        resampled = [target * each[unit, None] for each in signs]
+    copies = np.hstack([target, *(each - each.mean(axis=0) for each in resampled)])
     sums = np.zeros(PERMUTATIONS + 1)
     for start in range(0, len(codes), 256):
         products = code_scores().take(codes[start : start + 256]) @ copies

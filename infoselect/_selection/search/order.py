@@ -19,9 +19,9 @@ from infoselect._stats import LeastSquares, centre_and_normalize, squared_length
 # square. The others follow by their evidence.
 POOL = 300
 # Columns are ordered tier by tier. A column is sure, clear or likely if, in a table of pure noise,
-# at most FALSE_COLUMNS columns would be expected to have as much evidence. The sets of "auto" come
-# from the first two tiers, and "best" is generous with the first three. Larger numbers would let
-# in weaker columns, and more noise.
+# at most FALSE_COLUMNS columns would be expected to have as much evidence. The sets of
+# "significant" come from the first two tiers, and "best" is generous with the first three. Larger
+# numbers would let in weaker columns, and more noise.
 SURE, CLEAR, LIKELY = range(3)
 FALSE_COLUMNS = np.array([0.05, 0.5, 2.0])
 # A column is also likely if it passes at this false discovery rate.

@@ -41,7 +41,7 @@ class Parameters:
 class Settings:
     """The checked parameters. Counts and limits take a feature group as one column.
 
-    `mode` is "count", "auto", "best", "fewest" or "relevant". `least` and `most` are the limits on
+    `mode` is "count" or one of the words in `GOALS`. `least` and `most` are the limits on
     the number of selected columns.
     """
 
@@ -70,16 +70,16 @@ class Settings:
         settings = cls(
             str(asked) if is_word else "count", count, least, most, float(alpha), tolerance
         )
-        if tolerance is not None and settings.mode != "fewest":
+        if tolerance is not None and settings.mode not in ("auto", "fewest"):
             warn(
                 f"{setting('tolerance', tolerance)} has no effect with"
-                f" {setting('n_features_to_select', asked)}. Only 'fewest' uses it."
+                f" {setting('n_features_to_select', asked)}. Only 'auto' and 'fewest' use it."
             )
         for name in ("estimator", "scoring"):
             is_given = getattr(parameters, name) is not None
             if is_given and parameters.cv is None and not settings.is_sized_by_curve:
                 raise ValueError(
-                    f"{named(name)} sizes only 'fewest' and 'best', and"
+                    f"{named(name)} sizes only 'auto', 'fewest' and 'best', and"
                     f" {setting('n_features_to_select', asked)} would not use it. Choose one of"
                     f" those words, or set {setting('cv', 5)} to score the selection with it, or"
                     " leave it out."
@@ -88,7 +88,12 @@ class Settings:
 
     @property
     def is_sized_by_curve(self) -> bool:
-        return self.mode in ("fewest", "best")
+        return self.mode in ("auto", "fewest", "best")
+
+    @property
+    def keeps_tested_steps(self) -> bool:
+        """Whether the selection must start with the steps that passed their tests."""
+        return self.mode not in ("fewest", "best")
 
 
 def _tolerance(tolerance: Any) -> float | None:

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+# The scale of tolerances is at most these multiples of what the columns explain, and of the error
+# that they leave. So a tolerance of one point becomes a twentieth of a weak signal, or a fifth of a
+# small error. Lower multiples would keep more columns that add next to nothing.
+UNITS_PER_GAIN, UNITS_PER_ERROR = 5, 20
+# The error counts as at least this share of the scale, or rounding would size a perfect fit.
+LEAST_ERROR = 5e-4
 # Draws that estimate the optimism of the top, to within a few percent.
 DRAWS = 500
 
@@ -14,12 +20,14 @@ DRAWS = 500
 class Point:
     """The held-out score of `size` columns, which is the mean of about independent `terms`.
 
-    The default model also gives the `nats` of the same predictions.
+    The default model also gives the `nats` of the same predictions. If the user is shown another
+    metric than the one that decides the size, `shown` is the point in that metric.
     """
 
     size: int
     terms: np.ndarray
     nats: float = np.nan
+    shown: "Point | None" = None
 
     @property
     def score(self) -> float:
@@ -65,15 +73,26 @@ def optimism(points: Sequence[Point], rng: np.random.Generator) -> float:
 
 
 @dataclass(frozen=True)
-class Curve:
-    """The points that have been scored, by ascending size.
+class Metric:
+    """The name of a score, and its `perfect` value if that is known: 1, or 0 for a negated loss."""
 
-    A `metric` that `is_bounded` runs up to 1, and is told in points of 0.01.
-    """
+    name: str
+    perfect: float | None
+
+    def difference(self, value: float) -> str:
+        """Return a difference of two scores in words. A point is 0.01 of a score that runs to 1."""
+        return f"{100 * value:.2g} points" if self.perfect == 1 else f"{value:.2g}"
+
+
+SKILL = Metric("skill", 1.0)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The points that have been scored, by ascending size."""
 
     points: list[Point]
-    metric: str
-    is_bounded: bool
+    metric: Metric
 
     def at(self, size: int) -> Point:
         """Return the point of the largest scored size that is at most `size`."""
@@ -81,8 +100,16 @@ class Curve:
 
     @property
     def unit(self) -> float:
-        """The scale of tolerances: 1 for a bounded metric, and otherwise the curve's range."""
-        return 1.0 if self.is_bounded else float(np.ptp([point.score for point in self.points]))
+        """The scale of tolerances: 1 for a metric that runs up to 1, and otherwise its range.
+
+        It shrinks if little is explained, as with a rare class, or if little error is left.
+        """
+        scores = [point.score for point in self.points]
+        perfect = self.metric.perfect
+        whole = 1.0 if perfect == 1 else float(np.ptp(scores))
+        gain = max(scores) - scores[0] if self.points[0].size == 0 else np.inf
+        error = np.inf if perfect is None else max(perfect - max(scores), LEAST_ERROR * whole)
+        return min(whole, UNITS_PER_GAIN * gain, UNITS_PER_ERROR * error)
 
     def first_within(self, tolerance: float, least: int) -> int:
         """Return the first size from `least` on that is this near the top."""

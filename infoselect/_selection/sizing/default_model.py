@@ -7,7 +7,7 @@ import numpy as np
 from infoselect._engine import boosting
 from infoselect._selection.search import Response, blend
 from infoselect._selection.setup import Split, Stream
-from infoselect._selection.sizing.curve import Point
+from infoselect._selection.sizing.curve import SKILL, Point
 from infoselect._selection.sizing.inputs import ModelInputs
 from infoselect._stats import PENALTIES, nested_ridges, squared_lengths, unit_sums
 from infoselect._threads import Threads
@@ -69,8 +69,7 @@ class DefaultModel:
         Their groups or blocks, or else their own numbers, as two folds may hold out the same row.
     """
 
-    metric = "skill"
-    is_bounded = True
+    metric = shown_metric = SKILL
     growth = 1.8
     n_bisections = 4
 

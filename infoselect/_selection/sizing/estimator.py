@@ -15,9 +15,9 @@ from sklearn.utils.multiclass import type_of_target
 from infoselect._columns import as_frame, in_memory, take_rows
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.setup import Split, Study
-from infoselect._selection.sizing.curve import Point
+from infoselect._selection.sizing.curve import SKILL, Point
 from infoselect._selection.sizing.inputs import ModelInputs
-from infoselect._selection.sizing.scoring import Scoring
+from infoselect._selection.sizing.scoring import Scoring, brier_skill_scorer
 from infoselect._threads import Threads
 from infoselect._words import listed
 
@@ -66,8 +66,11 @@ class EstimatorModel:
         self._folds = [split.among(rows) for split in sample.splits]
         # About seven sizes from one column to all.
         self.growth = max(1.5, len(self._roles.names) ** (1 / 6))
-        self.metric = scoring.metric
-        self.is_bounded = scoring.is_bounded
+        self.metric = self.shown_metric = scoring.metric
+        self._scorers = [scoring.scorer]
+        if scoring.uses_probabilities:
+            self.metric = SKILL
+            self._scorers.insert(0, brier_skill_scorer(np.asarray(self._y), self._weight))
 
     def points(self, orders: Sequence[np.ndarray], sizes: Sequence[int]) -> list[Point]:
         points = []
@@ -82,8 +85,8 @@ class EstimatorModel:
             if point is None:
                 problem = next((problem for _, problem in by_fold if problem), "")
                 raise ValueError(
-                    f"The {self.metric} of the estimator is not a number in any fold.{problem} Use"
-                    " another scoring, or more rows."
+                    f"The {self.shown_metric.name} of the estimator is not a number in any"
+                    f" fold.{problem} Use another scoring, or more rows."
                 )
             points.append(point)
         return points
@@ -104,13 +107,17 @@ class EstimatorModel:
                     model = self._fitted(clone(estimator), constant, fold, keyword)
                     scores.append(self._scores(model, constant, fold))
                 except Exception:  # Not every model fits a constant, nor every metric scores one.
-                    scores.append(np.full(self._n_scores, np.nan))
+                    scores.append(self._no_scores)
         point = _as_point(0, scores)
         return [] if point is None else [point]
 
     @property
     def _n_scores(self) -> int:
         return PARTS if len(self._folds) == 1 else 1
+
+    @property
+    def _no_scores(self) -> np.ndarray:
+        return np.full((len(self._scorers), self._n_scores), np.nan)
 
     def _score(self, number: int, columns: np.ndarray) -> tuple[np.ndarray, str]:
         """Return a fold's scores, or NaN with the reason if it lacks a class that they need."""
@@ -120,7 +127,7 @@ class EstimatorModel:
             model = self._fitted(clone(scoring.estimator), X, fold, scoring.weight_keyword)
         except Exception as error:
             if len(self._classes(fold.train)) == 1:
-                return np.full(self._n_scores, np.nan), " The training rows have only one class."
+                return self._no_scores, " The training rows have only one class."
             raise ValueError(
                 f"The estimator failed on {len(columns)} of the columns, with"
                 f" {type(error).__name__}: {error}\nIt must take any subset of X as it is. Put"
@@ -137,7 +144,7 @@ class EstimatorModel:
                     f" These classes are too rare to be on both sides of a split: {listed(rare)}."
                     f" Merge or drop them. The metric said: {error}"
                 )
-                return np.full(self._n_scores, np.nan), problem
+                return self._no_scores, problem
             raise ValueError(
                 f"Scoring the fitted estimator on {len(columns)} of the columns failed with"
                 f" {type(error).__name__}: {error}\nCheck that scoring suits this target and model."
@@ -159,6 +166,11 @@ class EstimatorModel:
         return estimator
 
     def _scores(self, model: Any, X: Any, fold: Split) -> np.ndarray:
+        return np.array([self._scores_by(scorer, model, X, fold) for scorer in self._scorers])
+
+    def _scores_by(
+        self, scorer: Callable[..., float], model: Any, X: Any, fold: Split
+    ) -> np.ndarray:
         """Return the fold's held-out score, of shape (1,).
 
         With a single split, return the scores of `PARTS` parts of it instead, shifted so that their
@@ -169,7 +181,7 @@ class EstimatorModel:
             weights = {} if self._weight is None else {"sample_weight": self._weight[rows]}
             with sklearn.config_context(**self._config):
                 held = take_rows(X, rows), take_rows(self._y, rows)
-                return float(self._scoring.scorer(model, *held, **weights))
+                return float(scorer(model, *held, **weights))
 
         whole = score(fold.held)
         if self._n_scores == 1:
@@ -201,11 +213,12 @@ def _as_point(size: int, by_fold: list[np.ndarray]) -> Point | None:
     A fold may lack a score, as one with a single class lacks an area under the curve. It is then
     given the mean of the others.
     """
-    scores = np.concatenate(by_fold)
-    is_known = np.isfinite(scores)
+    scores = np.hstack(by_fold)
+    is_known = np.isfinite(scores).all(axis=0)
     if not is_known.any():
         return None
-    return Point(size, np.where(is_known, scores, scores[is_known].mean()))
+    first, *other = (np.where(is_known, row, row[is_known].mean()) for row in scores)
+    return Point(size, first, shown=Point(size, other[0]) if other else None)
 
 
 def _named_target(study: Study, is_classes: bool) -> np.ndarray:

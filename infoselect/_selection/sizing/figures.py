@@ -49,8 +49,8 @@ def held_out_figures(
     default.score_up_to(size)
     information = default.curve.information(size, unshared).clip(max=plan.target.ceiling)
     tracer.score([0, size])
-    curve = tracer.curve
-    points = curve.points
+    metric = tracer.model.shown_metric.name
+    points = [point.shown or point for point in tracer.curve.points]
     shift = validation.optimism() if is_cut else 0.0
     table = {
         "size": np.array([point.size for point in points]),
@@ -61,8 +61,8 @@ def held_out_figures(
     if 0 < size <= tracer.largest:
         (index,) = np.flatnonzero(table["size"] == size)
         expected = with_error(table["score"][index], table["error"][index])
-        forecast = f" The {curve.metric} to expect on new rows is {expected}."
-    return Figures(information, table, curve.metric, "held-out", forecast)
+        forecast = f" The {metric} to expect on new rows is {expected}."
+    return Figures(information, table, metric, "held-out", forecast)
 
 
 def with_error(value: float, error: float) -> str:

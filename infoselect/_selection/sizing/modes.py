@@ -8,10 +8,10 @@ import numpy as np
 from infoselect._selection.setup import Settings
 from infoselect._selection.sizing.curve import Curve, Point, highest
 
-# The default tolerance of "fewest", as a share of `Curve.unit`.
+# The default tolerance of "fewest" and "auto", as a share of `Curve.unit`.
 TOLERANCE = 0.01
-# "auto" tests the smallest set whose score is within this many standard errors of the top. A larger
-# allowance brings fewer false members, and costs a model more of its score.
+# "significant" tests the smallest set whose score is within this many standard errors of the top. A
+# larger allowance brings fewer false members, and costs a model more of its score.
 SET_ALLOWANCE = 0.75
 # "best" lowers the curve by this share of `Curve.unit` for each doubling of the number of columns.
 # With 0, it would keep all that do no harm.
@@ -23,10 +23,13 @@ LEVEL = 0.1
 
 
 def tolerance(settings: Settings, curve: Curve) -> float:
-    """Return the score that "fewest" or "best" may give up, in the unit of the metric."""
-    if settings.mode == "best":
-        return MOST_SCORE_LOST * curve.unit
+    """Return the score that "fewest" or "auto" may give up, in the unit of the metric."""
     return TOLERANCE * curve.unit if settings.tolerance is None else settings.tolerance
+
+
+def margin_of_best(curve: Curve) -> float:
+    """Return the score that "best" may give up to keep out columns that may be noise."""
+    return MOST_SCORE_LOST * curve.unit
 
 
 def set_size(points: Sequence[Point]) -> int:
@@ -45,7 +48,7 @@ def best_size(curve: Curve, least: int, n_likely: int) -> int:
     come near the top, or to close a gap that is significant.
     """
     n_likely = max(least, n_likely)
-    near = curve.first_within(curve.unit * MOST_SCORE_LOST, least)
+    near = curve.first_within(margin_of_best(curve), least)
     priced = [
         replace(point, terms=point.terms - curve.unit * DOUBLING_PENALTY * np.log2(point.size))
         for point in curve.points

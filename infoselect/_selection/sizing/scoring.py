@@ -11,12 +11,13 @@ from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from infoselect._selection.sizing.curve import Metric
 from infoselect._targets import Target
 from infoselect._words import MODELS, either, setting
 
 # How the names of scikit-learn's metrics start if they have no upper bound of 1, or no lower one
 # that makes a hundredth of a unit meaningful.
-UNBOUNDED = ("neg_", "positive_likelihood_ratio", "mutual_info_score", "score")
+UNBOUNDED = ("positive_likelihood_ratio", "mutual_info_score", "score")
 # How they start if they need predictions of a number.
 FOR_NUMBERS = ("r2", "explained_variance", "d2_absolute", "neg_m", "neg_root")
 
@@ -27,8 +28,11 @@ class Scoring:
 
     Attributes
     ----------
-    metric : str
-        Its name in messages, which is "score" if it is not known.
+    metric : Metric
+        That of `scorer`. Its name is "score" if it is not known.
+    uses_probabilities : bool
+        Whether the size is decided by the Brier skill of a classifier's probabilities. Accuracy,
+        its default score, hardly moves with a rare class, and is noisy with few rows.
     name : str or None
         "linear" or "boosting" for a named model, which gets the columns' ranks and flags.
     has_own_score : bool
@@ -39,7 +43,8 @@ class Scoring:
 
     estimator: Any
     scorer: Callable[..., float]
-    metric: str
+    metric: Metric
+    uses_probabilities: bool
     name: str | None
     has_own_score: bool
     weight_keyword: str | None
@@ -73,11 +78,30 @@ class Scoring:
         has_own_score = scoring is None and metric == "score"
         keyword = None if target.weight is None else _weight_keyword(estimator)
         scorer = check_scoring(estimator, scoring)
-        return cls(estimator, scorer, metric, name, has_own_score, keyword)
+        uses_probabilities = (
+            scoring is None
+            and metric == "accuracy"
+            and hasattr(estimator, "predict_proba")
+            and len(target.outcomes) == 1
+        )
+        perfect = (
+            0.0 if metric.startswith("neg_") else None if metric.startswith(UNBOUNDED) else 1.0
+        )
+        described = Metric(metric, perfect)
+        return cls(estimator, scorer, described, uses_probabilities, name, has_own_score, keyword)
 
-    @property
-    def is_bounded(self) -> bool:
-        return not self.metric.startswith(UNBOUNDED)
+
+def brier_skill_scorer(labels: np.ndarray, weight: np.ndarray | None) -> Callable[..., float]:
+    """Return a scorer of probabilities, on a scale where the shares of all the `labels` score 0."""
+    shares = np.bincount(np.unique(labels, return_inverse=True)[1].ravel(), weight)
+    variance = 1 - np.square(shares / shares.sum()).sum()
+
+    def score(model: Any, X: Any, y: Any, sample_weight: np.ndarray | None = None) -> float:
+        is_class = np.asarray(y).reshape(-1, 1) == model.classes_
+        errors = np.square(model.predict_proba(X) - is_class).sum(axis=1) + ~is_class.any(axis=1)
+        return float(1 - np.average(errors, weights=sample_weight) / variance)
+
+    return score
 
 
 def _model_options() -> str:

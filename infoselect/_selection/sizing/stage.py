@@ -1,7 +1,7 @@
 """Cuts the path: has the sizes scored that a mode needs, applies its rule, and says why."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,18 +16,24 @@ from infoselect._selection.store import ColumnStatistics
 from infoselect._threads import Threads
 from infoselect._words import counted, setting
 
-# The level of each test by which "best" and "fewest" see any signal. A higher one would find weaker
-# signals, and keep columns of pure noise more often.
-SIGNAL_LEVEL = 0.05
+# Where no step passes, three tests may still show a signal, at these shares of the level. The
+# global test has the most power against many weak columns. Larger shares would find fainter
+# signals, and keep columns of pure noise clearly more often than alpha.
+GLOBAL_SHARE, MINOR_SHARE = 0.5, 0.1
+NO_SIGNAL = "Neither a column nor a subset predicts clearly better than chance."
 
 
 @dataclass(frozen=True)
 class Cut:
-    """The chosen `steps`, why there are no more, and the `order` in which others would join."""
+    """The chosen `steps`, why there are no more, and the `order` in which others would join.
+
+    If it `is_by_curve`, the size was read off the curve, whose score there is then too high.
+    """
 
     steps: list[Step]
     reason: str
     order: np.ndarray
+    is_by_curve: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,12 @@ def choose_size(
         cut = _count(settings.count, path)
     elif settings.mode == "relevant":
         cut = _relevant(settings, path, statistics)
-    elif settings.mode == "auto":
-        cut = _auto(settings, study.roles.names, path, statistics, validation)
+    elif settings.keeps_tested_steps:
+        cut = _significant(settings, study.roles.names, path, statistics, validation)
+        if settings.mode == "auto" and validation is not None:
+            cut = _enough_for_a_model(cut, settings, path, statistics, validation)
+        elif path.allows_sets:
+            cut = replace(cut, reason=cut.reason + _advice(cut, path, statistics))
     else:
         assert validation is not None
         cut = _sized(settings, path, statistics, validation)
@@ -64,7 +74,7 @@ def choose_size(
     if validation is None:
         figures = corrected_figures(cut.steps, settings.alpha, study.plan)
     else:
-        figures = held_out_figures(validation, cut.steps, settings.is_sized_by_curve, study.plan)
+        figures = held_out_figures(validation, cut.steps, cut.is_by_curve, study.plan)
     return Selection(cut.steps, cut.reason, cut.order, figures)
 
 
@@ -80,7 +90,7 @@ def _within_limits(cut: Cut, settings: Settings) -> Cut:
         f"{cut.reason} For {setting('min_features_to_select', settings.least)},"
         f" {counted(n_missing, 'more column')} came untested."
     )
-    return Cut(steps, reason, cut.order)
+    return replace(cut, steps=steps, reason=reason)
 
 
 def _count(count: int, path: Path) -> Cut:
@@ -90,7 +100,7 @@ def _count(count: int, path: Path) -> Cut:
     return Cut(steps, f"Reached the number of columns asked for ({count}).", path.order.columns)
 
 
-def _auto(
+def _significant(
     settings: Settings,
     names: Sequence[str],
     path: Path,
@@ -117,14 +127,50 @@ def _auto(
             )
         else:
             reason += f" Nor did a set of them (p = {p_value:.2g})."
-    n_related = int(_is_related(path, statistics)[path.order.columns[len(steps) :]].sum())
-    # Beside a leak no other column is needed, and the advice is to drop the leak.
-    if n_related and not statistics.is_leak.any():
-        reason += (
-            f" Columns left out that are clearly related to the target: {n_related}. To choose for"
-            f" a model, use {setting('n_features_to_select', 'best')}."
-        )
     return Cut(steps, reason, path.order.columns)
+
+
+def _advice(tested: Cut, path: Path, statistics: ColumnStatistics) -> str:
+    """Return a sentence on the related columns that the tests left out, if there are any."""
+    n_related = int(_is_related(path, statistics)[tested.order[len(tested.steps) :]].sum())
+    # Beside a leak no other column is needed, and the advice is to drop the leak.
+    if not n_related or statistics.is_leak.any():
+        return ""
+    return (
+        f" Columns left out that are clearly related to the target: {n_related}. To choose for a"
+        f" model, use {setting('n_features_to_select', 'auto')}."
+    )
+
+
+def _enough_for_a_model(
+    tested: Cut,
+    settings: Settings,
+    path: Path,
+    statistics: ColumnStatistics,
+    validation: Validation,
+) -> Cut:
+    """Keep the tested columns, or go on to the size of "best" if they score clearly less."""
+    tracer = validation.reported
+    n_tested = len(tested.steps)
+    if not n_tested and not _shows_signal(settings.alpha, path, statistics, validation):
+        return replace(tested, reason=f"{tested.reason} {NO_SIGNAL}")
+    size = min(_size_on_curve(replace(settings, mode="best"), path, validation), settings.most)
+    if size <= n_tested:
+        return replace(tested, reason=f"{tested.reason} More columns would not help a model.")
+    tracer.score([n_tested])
+    curve = tracer.curve
+    reason = f"{tested.reason} The columns that passed"
+    if n_tested:
+        lead = curve.at(size).score - curve.at(n_tested).score
+        gap = f"{curve.metric.difference(max(lead, 0))} of {curve.metric.name}"
+        if lead <= modes.tolerance(settings, curve):
+            return replace(tested, reason=f"{reason} suffice for a model: more would add {gap}.")
+        reason += f" fall short for a model by {gap}, so"
+    else:
+        reason = f"{tested.reason} But together the columns show a signal, so"
+    untested = [Step(column, "set") for column in tested.order[n_tested:size].tolist()]
+    reason += f" cross-validation added {counted(len(untested), 'untested column')}."
+    return Cut(tested.steps + untested, reason, tested.order, is_by_curve=True)
 
 
 def _relevant(settings: Settings, path: Path, statistics: ColumnStatistics) -> Cut:
@@ -152,59 +198,67 @@ def _relevant(settings: Settings, path: Path, statistics: ColumnStatistics) -> C
 def _sized(
     settings: Settings, path: Path, statistics: ColumnStatistics, validation: Validation
 ) -> Cut:
-    """Read the size of "fewest" or "best" off the curve."""
+    """Cut the order where the curve says, for "fewest" or "best"."""
     tracer = validation.reported
-    order = validation.order
-    tracer.score([*tracer.grid(), order.n_likely])
-    if not _shows_signal(path, statistics, validation):
-        reason = "Neither a column nor a subset predicts clearly better than chance."
-        return Cut([], reason, order.columns)
-
-    n_included = sum(step.how == "included" for step in path.steps)
-    least = min(max(1, n_included, settings.least), tracer.largest)
-    if settings.mode == "best" and tracer is validation.default:
-        least = max(least, len(path.steps))
-    tracer.score([least])
-
-    def read_size() -> int:
-        tolerance = modes.tolerance(settings, tracer.curve)
-        tracer.bisect(tolerance, least)
-        if settings.mode == "best":
-            return modes.best_size(tracer.curve, least, order.n_likely)
-        return tracer.curve.first_within(tolerance, least)
-
-    wanted = read_size()
-    if tracer is validation.default:
-        # The gains need more sizes below the cut, and the rule must hold for those too.
-        tracer.score_up_to(min(wanted, settings.most))
-        wanted = read_size()
+    order = validation.order.columns
+    tracer.score(tracer.grid())
+    if not _shows_signal(settings.alpha, path, statistics, validation):
+        return Cut([], NO_SIGNAL, order, is_by_curve=True)
+    wanted = _size_on_curve(settings, path, validation)
     (cut,) = tracer.score([min(wanted, settings.most)])
     curve = tracer.curve
     top = highest(curve.points)
-    reason = f"Cross-validation chose {cut.size} of {counted(len(order.columns), 'column')}, "
+    reason = f"Cross-validation chose {cut.size} of {counted(len(order), 'column')}, "
     if cut.score < top.score:
-        cost = top.score - cut.score
-        lost = f"{100 * cost:.1f} points" if curve.is_bounded else f"{cost:.2g}"
-        reason += f"{lost} below the best size ({top.size}) in {curve.metric}."
+        lost = curve.metric.difference(top.score - cut.score)
+        reason += f"{lost} below the best size ({top.size}) in {curve.metric.name}."
     else:
         reason += "the best size."
     if wanted > settings.most:
         reason += f" {_at_most(settings)}"
-    return Cut(_along(path, order.columns[: cut.size].tolist()), reason, order.columns)
+    return Cut(_along(path, order[: cut.size].tolist()), reason, order, is_by_curve=True)
 
 
-def _shows_signal(path: Path, statistics: ColumnStatistics, validation: Validation) -> bool:
-    """Return whether a step, a single column, a curve or the global test shows any signal."""
-    if path.steps or _is_related(path, statistics).any():
+def _size_on_curve(settings: Settings, path: Path, validation: Validation) -> int:
+    """Score the sizes that the rule of "fewest" or "best" needs, and return the one it picks."""
+    tracer = validation.reported
+    n_likely = validation.order.n_likely
+    n_included = sum(step.how == "included" for step in path.steps)
+    least = min(max(1, n_included, settings.least), tracer.largest)
+    if settings.mode == "best" and tracer is validation.default:
+        least = max(least, len(path.steps))
+    tracer.score([*tracer.grid(), n_likely, least])
+
+    def read_size() -> int:
+        if settings.mode == "best":
+            tracer.bisect(modes.margin_of_best(tracer.curve), least)
+            return modes.best_size(tracer.curve, least, n_likely)
+        tracer.bisect(modes.tolerance(settings, tracer.curve), least)
+        return tracer.curve.first_within(modes.tolerance(settings, tracer.curve), least)
+
+    if tracer is validation.default:
+        # The gains need more sizes below the cut, and the rule must hold for those too.
+        tracer.score_up_to(min(read_size(), settings.most))
+    return read_size()
+
+
+def _shows_signal(
+    alpha: float, path: Path, statistics: ColumnStatistics, validation: Validation
+) -> bool:
+    """Return whether a step, a single column, the global test or a curve shows any signal."""
+    assert path.evidence is not None
+    if path.steps or not statistics.is_candidate.any():
+        return bool(path.steps)
+    if path.evidence.target_rates.min() <= MINOR_SHARE * alpha:
         return True
-    if not statistics.is_candidate.any():
-        return False
+    if validation.global_p_value() <= GLOBAL_SHARE * alpha:
+        return True
     for tracer in dict.fromkeys([validation.reported, validation.default]):
-        tracer.score(tracer.grid())
-        points = tracer.curve.points
-        if points[0].size == 0 and highest(points).beats(points[0], SIGNAL_LEVEL):
+        first, *others = tracer.score(tracer.grid())
+        level = MINOR_SHARE * alpha / len(tracer.grid())
+        if first.size == 0 and highest([first, *others]).beats(first, level):
             return True
-    return validation.global_p_value() <= SIGNAL_LEVEL
+    return False
 
 
 def _is_related(path: Path, statistics: ColumnStatistics) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from infoselect._selection.sizing.curve import Curve, Point
+from infoselect._selection.sizing.curve import Curve, Metric, Point
 
 # Each size up to this is scored once it lies below the cut, so that each of the first columns has a
 # gain of its own. Beyond it, the columns between two scored sizes share a gain evenly.
@@ -15,12 +15,12 @@ DENSE_SIZES = 12
 class Model(Protocol):
     """What a curve asks of a model.
 
-    `metric` and `is_bounded` are as in `Curve`. Each size on the grid is
+    `metric` decides the size, and `shown_metric` is that of the figures. Each size on the grid is
     `growth` times the last, and `n_bisections` more sizes narrow down a cut.
     """
 
-    metric: str
-    is_bounded: bool
+    metric: Metric
+    shown_metric: Metric
     growth: float
     n_bisections: int
 
@@ -40,7 +40,7 @@ class Tracer:
     @property
     def curve(self) -> Curve:
         """The curve of all the sizes that have been scored."""
-        return Curve(self.score(self._points), self.model.metric, self.model.is_bounded)
+        return Curve(self.score(self._points), self.model.metric)
 
     def grid(self) -> list[int]:
         """Return sizes from none to all. They spread faster past 30, where the curve is smooth."""

@@ -87,7 +87,7 @@ class Validation:
 
     def optimism(self) -> float:
         """Return the score that a size gains by chance when it is read off the top of the curve."""
-        points = [point for tracer in self._compared for point in tracer.curve.points if point.size]
+        points = [p.shown or p for tracer in self._compared for p in tracer.curve.points if p.size]
         return optimism(points, self._plan.rng(Stream.OPTIMISM))
 
     def error_factor(self) -> float:
@@ -133,9 +133,9 @@ class Validation:
     def global_p_value(self) -> float:
         """Test whether any column is correlated with the target, or return 1 if that cannot be."""
         statistics = self._candidates.statistics
-        if self._plan.unit is not None or not self._candidates.holds_all:
+        if not self._candidates.holds_all:
             return 1.0
         is_tested = statistics.is_candidate & ~statistics.is_encoded
         target = self._response.values * self._response.weight[:, None]
         codes = self._sample.codes[np.flatnonzero(is_tested)]
-        return global_p_value(codes, target, self._plan.rng(Stream.GLOBAL_TEST))
+        return global_p_value(codes, target, self._sample.unit, self._plan.rng(Stream.GLOBAL_TEST))
