@@ -12,6 +12,8 @@ from infoselect._words import GOALS, METHODS, MODELS
 LIST_OPTION: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 TABLES = "CSV, TSV, text, JSON lines, ARFF, libsvm, Parquet, Feather, .npy or Excel"
 UNMIXINGS = "a table of components x channels, MNE's -ica.fif, or EEGLAB's .set"
+TIME_ORDERED: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": "auto"}
+DETECTED = ", or are independent (default: decided from the data)"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -60,8 +62,8 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--tolerance",
         type=float,
-        help="the score that auto and fewest may give up (default: 0.01, one point of skill, or less"
-        " for a weak or a nearly exact fit)",
+        help="the score that auto and fewest may give up (default: 0.01, one point of skill, or"
+        " less for a weak or a nearly exact fit)",
     )
     add(
         "--cv",
@@ -83,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     add("--include", **LIST_OPTION, help="keep these columns in any case")
     add("--alpha", type=float, default=0.05, help="the level of the stopping test (default 0.05)")
     add("--groups", metavar="COLUMN", help="rows with one value of this column belong together")
-    add("--time-ordered", action="store_true", help="the rows follow each other in time")
+    add("--time-ordered", **TIME_ORDERED, help="the rows follow each other in time" + DETECTED)
     add("--time", metavar="COLUMN", help="each row's time; with --groups, the rows are a panel")
     add("--given", **LIST_OPTION, help="adjust for these columns")
     add(
@@ -208,7 +210,7 @@ def _add_measuring(subparser: argparse.ArgumentParser) -> None:
     add("--interval", action="store_true", help="give a confidence interval")
     add("--level", type=float, default=0.95, help="of the interval (default 0.95)")
     add("--groups", metavar="COLUMN", help="for the interval: rows that belong together")
-    add("--time-ordered", action="store_true", help="for the interval: the rows follow in time")
+    add("--time-ordered", **TIME_ORDERED, help="for the interval: rows follow in time" + DETECTED)
 
 
 def _add_common(

@@ -236,7 +236,7 @@ def _print_measure(
         result: Any = infoselect.confidence_interval(
             function, *data, level=arguments.level, **design, **keywords
         )
-    elif arguments.groups or arguments.time_ordered:
+    elif arguments.groups or arguments.time_ordered != "auto":
         raise ValueError("--groups and --time-ordered shape only the interval. Add --interval.")
     else:
         result = function(*data, **keywords)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns.containers import as_table, is_dask
+from infoselect._columns.slicing import take_rows
 from infoselect._columns.table import Table
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
@@ -41,11 +42,14 @@ class LazyTable(Table):
 
     def fetch(self, columns: Sequence[int]) -> Table:
         if not (positions := list(columns)):
-            return super().fetch([])
+            return Table([], self.n_rows, np.zeros(0, bool))
         X = self.source
         data = X[list(X.columns[positions])] if hasattr(X, "columns") else X[:, positions]
         template = Table(None, 0, self.is_categorical[positions])
-        return _on_worker(lambda block, _: block, data.compute(), template, self.rows, None)
+        rows = self.rows
+        if rows is not None and 2 * len(rows) < rows[-1]:  # Only these need leave the workers.
+            data, rows = take_rows(data, rows), None
+        return _on_worker(lambda block, _: block, data.compute(), template, rows, None)
 
     def scan(self, function: Callable[[Table, Any], Any], shared: Any) -> Iterable[Any]:
         import dask

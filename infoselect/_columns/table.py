@@ -152,11 +152,18 @@ class Table:
         return self.part(j, j + 1).values()[0]
 
     def fetch(self, columns: Sequence[int]) -> "Table":
-        """Return a few columns, in any order, as a converted table in memory."""
+        """Return a few columns, in any order, as a table in memory with only the rows in use."""
         positions = list(columns)
-        values = [self.column(j) for j in positions]
-        names = [self.describe(j) for j in positions]
-        return Table(values, self.n_rows, self.is_categorical[positions], names)
+        rows = slice(None) if self.rows is None else self.rows
+        if isinstance(self.source, list):
+            source: Any = [self.source[j][rows] for j in positions]
+        elif self.rows is None or self.is_sparse:
+            source = self.source[:, positions][rows]
+        else:
+            source = self.source[self.rows[:, None], positions]
+        names = None if self.names is None else [self.names[j] for j in positions]
+        part = Table(source, self.n_rows, self.is_categorical[positions], names, self.role)
+        return replace(part, ranks_infinity=self.ranks_infinity)
 
     def scan(self, function: Callable[["Table", Any], Any], shared: Any) -> Iterable[Any]:
         """Yield `function(block, shared)` for consecutive blocks of the columns.

@@ -1,8 +1,6 @@
 """A test of independence, or of conditional independence."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +11,8 @@ from infoselect._estimator import Variables
 from infoselect._measures.discrete import prepare_side
 from infoselect._measures.features import Conditioning, Features
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
+from infoselect._measures.units import find_units
 from infoselect._methods import Method, as_estimator, running
-from infoselect._rows import independent_units
 from infoselect._stats import Ranked, Run, canonical, curved_indexes, rank_columns, split_by
 from infoselect.estimators import Adaptive
 
@@ -50,7 +48,7 @@ def independence_test(
     *,
     given: Any = None,
     groups: Any = None,
-    time_ordered: bool = False,
+    time_ordered: bool | str = "auto",
     n_resamples: int = 999,
     method: Method = "adaptive",
     base: float | None = None,
@@ -73,8 +71,9 @@ def independence_test(
     groups : array of shape (rows,), optional
         Rows of one group, such as a subject, may depend on each other. Each group then counts as
         one observation, and its contribution changes sign at random in place of shuffling.
-    time_ordered : bool, default=False
-        The same for blocks of consecutive rows.
+    time_ordered : "auto" or bool, default="auto"
+        True does the same for blocks of consecutive rows, and False takes the rows as independent.
+        "auto" uses blocks if neighbouring rows are alike on both sides, and groups near copies.
     n_resamples : int, default=999
         The smallest p-value is 1 / (n_resamples + 1).
     method, base, n_jobs, random_state, discrete
@@ -99,10 +98,10 @@ def independence_test(
     check_count("n_resamples", n_resamples, least=19)
     data = {"X": X, "Y": Y} | ({} if given is None else {"given": given})
     (x, y, *rest), n_given, rows = distinct_samples(discrete, data)
-    units = partial(independent_units, groups, time_ordered, n_given=n_given, rows=rows)
+    units, in_time = find_units([x, y], next(iter(rest), None), groups, time_ordered, n_given, rows)
     known = rest[0] if rest else x.pick([])
     with running(estimator, n_jobs, random_state) as run:
-        p_value = _p_value(x, y, known, units, time_ordered, n_resamples, run)
+        p_value = _p_value(x, y, known, units, in_time, n_resamples, run)
         statistic = estimator._mutual_information(x, y, known, run)
     return IndependenceResult(float(statistic) / unit, p_value)
 
@@ -111,18 +110,17 @@ def _p_value(
     x: Variables,
     y: Variables,
     given: Variables,
-    find_units: Callable[[list[np.ndarray]], np.ndarray | None],
+    unit: np.ndarray | None,
     time_ordered: bool,
     n_resamples: int,
     run: Run,
 ) -> float:
-    """Return the p-value. `find_units` gives each row's group or block of time, or None."""
+    """Return the p-value. `unit` is each row's group or block of time, or None."""
     n_rows = x.values.shape[1]
     x_columns, y_columns, conditions = (
         canonical(rank_columns(sample.values, sample.is_categorical, run.seed, run.threads))
         for sample in (x, y, given)
     )
-    unit = find_units([column.scores for column in x_columns + y_columns] or [np.ones(n_rows)])
     given_keys = {column.key for column in conditions}
     sides = [[c for c in side if c.key not in given_keys] for side in (x_columns, y_columns)]
     if not all(sides):

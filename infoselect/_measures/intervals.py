@@ -21,10 +21,12 @@ from scipy import special
 
 from infoselect._checks import as_seed
 from infoselect._columns import as_table, check_rows
+from infoselect._estimator import Variables
 from infoselect._measures.information import entropy, mutual_information, total_correlation
 from infoselect._measures.inputs import nats_per_unit
+from infoselect._measures.units import find_units
 from infoselect._methods import as_estimator
-from infoselect._rows import distinct_rows, independent_units
+from infoselect._rows import distinct_rows
 from infoselect._stats import LEAST_ROWS, random_folds
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
@@ -87,7 +89,7 @@ def confidence_interval(
     *data: Any,
     level: float = 0.95,
     groups: Any = None,
-    time_ordered: bool = False,
+    time_ordered: bool | str = "auto",
     **keywords: Any,
 ) -> Interval:
     """Estimate a measure with an error bar, and report whether more rows would move it.
@@ -146,14 +148,9 @@ def confidence_interval(
     check_rows(list(tables.values()), INTERVAL_ROWS, "an interval")
     if not np.isfinite(value):
         return Interval(value, value, value, True, level, 0.0)
-    series = [np.zeros(len(rows))]
-    if time_ordered:
-        series = [
-            np.nan_to_num(column - np.nanmean(column))
-            for table in tables.values()
-            for column in table.values()
-        ]
-    unit = independent_units(groups, time_ordered, series, n_input_rows, rows)
+    sides = {role: Variables.of(table) for role, table in tables.items()}
+    given = sides.pop("given", None)
+    unit, _ = find_units(list(sides.values()), given, groups, time_ordered, n_input_rows, rows)
     unit = np.arange(len(rows)) if unit is None else unit
 
     def on_part(job: tuple[int, int, int]) -> float:

@@ -1,4 +1,13 @@
 """Finds the rows that are not independent observations: copies, groups and blocks of time."""
 
 from infoselect._rows.copies import distinct_rows, original_rows
-from infoselect._rows.units import LEAST_UNITS, correlation_time, independent_units, time_blocks
+from infoselect._rows.glance import Glance, glance_rows
+from infoselect._rows.neighbours import Neighbours
+from infoselect._rows.serial import is_serial
+from infoselect._rows.units import (
+    LEAST_UNITS,
+    check_time_ordered,
+    correlation_time,
+    group_codes,
+    time_blocks,
+)

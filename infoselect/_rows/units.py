@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._checks import check_flag
+from infoselect._checks import check_choice
 from infoselect._columns import as_table, label_codes
 from infoselect._stats import consecutive_blocks
 
@@ -31,47 +31,34 @@ def correlation_time(series: np.ndarray, threshold: float = 1 / math.e) -> int:
     return max(1, int(np.argmax(autocovariance <= threshold * autocovariance[0])))
 
 
-def independent_units(
-    groups: Any, time_ordered: bool, series: list[np.ndarray], n_given: int, rows: np.ndarray | None
-) -> np.ndarray | None:
-    """Return each row's group or block of time, numbered from 0, or None for independent rows.
+def check_time_ordered(value: Any) -> bool | None:
+    """Return the argument `time_ordered` as a bool, or None for "auto"."""
+    value = bool(value) if isinstance(value, np.bool_) else value
+    check_choice("time_ordered", value, ("auto", True, False))
+    return None if value == "auto" else value
 
-    Parameters
-    ----------
-    groups : array-like of shape (n_given,), or None
-        The user's groups. They take precedence over `time_ordered`, as a whole group already holds
-        its stretch of time.
-    time_ordered : bool
-        Whether the rows are in the order of time.
-    series : list of ndarray of shape (n_rows,)
-        The variables, on the rows in use. The slowest sets the length of a block.
-    n_given : int
-        The number of rows that the user passed.
-    rows : ndarray of shape (n_rows,), or None
-        Which of those are in use, or None for all.
+
+def group_codes(groups: Any, n_given: int, rows: np.ndarray | None) -> np.ndarray:
+    """Check the user's `groups`, and return them numbered from 0.
+
+    `n_given` is the number of rows that the user passed, and `rows` those in use, or None for all.
     """
-    n_rows = len(series[0])
-    check_flag("time_ordered", time_ordered)
-    if groups is not None:
-        table = as_table(groups, "groups")
-        if (table.n_rows, table.n_columns) != (n_given, 1):
-            raise ValueError(
-                f"groups has shape {(table.n_rows, table.n_columns)}, but there are {n_given} rows."
-                " Give one group for each row."
-            )
-        values = (table if rows is None else table.take(rows)).values(keep_missing=True)[0]
-        if np.isnan(values).any():
-            raise ValueError("groups has missing values. Give every row a group, or drop the row.")
-        unit = label_codes(values)
-        if unit.max() + 1 < LEAST_UNITS:
-            raise ValueError(
-                f"groups has {unit.max() + 1} different values, and holding out whole groups needs"
-                f" at least {LEAST_UNITS}. Use finer groups, or leave groups out."
-            )
-        return unit
-    if not time_ordered:
-        return None
-    return time_blocks(np.arange(n_rows), series)
+    table = as_table(groups, "groups")
+    if (table.n_rows, table.n_columns) != (n_given, 1):
+        raise ValueError(
+            f"groups has shape {(table.n_rows, table.n_columns)}, but there are {n_given} rows."
+            " Give one group for each row."
+        )
+    values = (table if rows is None else table.take(rows)).values(keep_missing=True)[0]
+    if np.isnan(values).any():
+        raise ValueError("groups has missing values. Give every row a group, or drop the row.")
+    unit = label_codes(values)
+    if unit.max() + 1 < LEAST_UNITS:
+        raise ValueError(
+            f"groups has {unit.max() + 1} different values, and holding out whole groups needs"
+            f" at least {LEAST_UNITS}. Use finer groups, or leave groups out."
+        )
+    return unit
 
 
 def time_blocks(time_rank: np.ndarray, series: list[np.ndarray]) -> np.ndarray:

@@ -24,7 +24,7 @@ from infoselect._methods import Method, as_estimator, running
 from infoselect._selection.search import JointInformation
 from infoselect._selection.setup import Observations, Plan, read_observations
 from infoselect._selection.store import Sorted, SparseBlock, Univariate, in_blocks
-from infoselect._targets import Adjustment
+from infoselect._stats import Adjustment
 from infoselect._words import setting
 from infoselect.estimators import Adaptive
 

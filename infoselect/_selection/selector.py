@@ -94,8 +94,10 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         leave together. Counts, limits and the curve then count a group as one.
     categorical_features : "from_dtype" or list, default="from_dtype"
         Names, positions or a mask of numeric columns that are categories too.
-    time_ordered : bool, default=False
-        Whether rows follow each other in time. Blocks of rows are then held out and tested whole.
+    time_ordered : "auto" or bool, default="auto"
+        True holds out and tests whole blocks of consecutive rows, and False takes the rows as
+        independent. "auto" uses blocks if neighbouring rows are alike, as in a time series or with
+        subjects in runs. It also groups near copies of a row, and leaves out those of SMOTE.
     time_column : str or int, optional
         The column of X that holds each row's time, in any order and with ties. It is no candidate.
         With `groups`, the rows are a panel: compared within groups, and held out by time.
@@ -132,7 +134,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     stop_reason_ : str
         Why the selection ended, and the score to expect on new rows, in words.
     task_ : str
-        How y was read, in words.
+        How y was read, and which rows were taken together, in words.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 
@@ -179,7 +181,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         given: Any = None,
         feature_groups: Any = None,
         categorical_features: Any = "from_dtype",
-        time_ordered: bool = False,
+        time_ordered: bool | str = "auto",
         time_column: Any = None,
         weights: str = "importance",
         n_jobs: int | None = None,

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
+from infoselect._checks import warn
 from infoselect._estimator import Estimator
-from infoselect._selection.explain import Summary, summarize, warn_of_design
+from infoselect._selection.explain import Summary, summarize
 from infoselect._selection.search import JointInformation, Request, run_search
 from infoselect._selection.setup import Parameters, Settings, Study
 from infoselect._selection.sizing import Scoring, Selection, choose_size
 from infoselect._selection.store import Candidates
 from infoselect._stats import Run
 from infoselect._threads import progress_bar
-from infoselect._words import setting
+from infoselect._words import counted, named, setting
 from infoselect.estimators import Adaptive
 
 
@@ -41,7 +42,14 @@ def fit_stages(
             figures = replace(selection.figures, information=information)
             selection = replace(selection, figures=figures)
         summary = summarize(study, search, selection, settings.alpha)
-    warn_of_design(study, candidates)
+    if study.is_panel and (
+        n_constant := int((roles.is_usable & ~candidates.statistics.varies).sum())
+    ):
+        warn(
+            f"A panel is compared within its groups, and {counted(n_constant, 'column')} never"
+            f" {'varies' if n_constant == 1 else 'vary'} within a group. To judge such columns,"
+            f" leave {named('time_column')} out."
+        )
     return selection, summary
 
 

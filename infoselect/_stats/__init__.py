@@ -1,5 +1,6 @@
 """The numerical routines that several packages share. Nothing here is compiled."""
 
+from infoselect._stats.adjustment import Adjustment
 from infoselect._stats.bases import (
     curvature_penalty,
     hat_basis,
@@ -42,7 +43,14 @@ from infoselect._stats.ridge import (
     nested_ridges,
 )
 from infoselect._stats.run import Run
-from infoselect._stats.scaling import STEP, rounded, smallest_variance, spread_ties, standardize
+from infoselect._stats.scaling import (
+    STEP,
+    robust_scores,
+    rounded,
+    smallest_variance,
+    spread_ties,
+    standardize,
+)
 from infoselect._stats.significance import (
     FIT_LEVEL,
     any_of,

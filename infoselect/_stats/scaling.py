@@ -50,3 +50,18 @@ def standardize(values: np.ndarray) -> tuple[np.ndarray, float]:
 def smallest_variance(standard: np.ndarray) -> float:
     """Return the least eigenvalue of the correlations of standardised (n_columns, n_rows) data."""
     return float(np.linalg.eigvalsh(standard @ standard.T / standard.shape[1])[0])
+
+
+def robust_scores(values: np.ndarray) -> np.ndarray:
+    """Return `values` (n_columns, n_rows) centred and scaled, with outliers clipped and NaN as 0.
+
+    This stands in for normal scores where sorting each column would take too long.
+    """
+    some = np.sort(values[:, :: max(1, values.shape[1] // 128)], axis=1)
+    n_present = np.count_nonzero(some == some, axis=1, keepdims=True)
+    low, middle, high = np.take_along_axis(some, n_present * [1, 5, 9] // 10, axis=1).T[..., None]
+    centred = np.nan_to_num(values / 2 - middle / 2)  # Halved, so that no difference overflows.
+    spread = np.where(high > low, high / 2 - low / 2, np.abs(centred).max(axis=1, keepdims=True))
+    scores = (centred / np.maximum(spread, 1e-300)).clip(-2, 2)
+    scores -= scores.mean(axis=1, keepdims=True)
+    return scores / np.maximum(scores.std(axis=1, keepdims=True), 1e-12)

@@ -8,7 +8,6 @@ such as class indicators, to which models are fitted by least squares.
 Throughout, `level` is an integer array of shape (rows,) that numbers the distinct values from 0.
 """
 
-from infoselect._targets.adjustment import Adjustment
 from infoselect._targets.classes import PRIOR_ROWS
 from infoselect._targets.likelihood import Likelihood, enriched_sample
 from infoselect._targets.outcomes import CensoredTimes

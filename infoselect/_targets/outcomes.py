@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from infoselect._stats import mid_ranks
 from infoselect._targets.classes import ClassLikelihood
 from infoselect._targets.hazards import HazardLikelihood
 from infoselect._targets.likelihood import Likelihood
@@ -178,23 +177,3 @@ class CensoredTimes(Outcome):
 
     def factors(self, weight: np.ndarray | None) -> Factors:
         return [[HazardLikelihood(self.level, self.event, self.entry, weight)]]
-
-
-def serial_dependence(outcome: Outcome) -> float:
-    """Return the serial dependence of an outcome: about 0 for independent rows, and at most 1.
-
-    It is 1 - (mean difference between neighbouring rows) / (that between any two rows). A table
-    that is merely sorted by the outcome gets 0.
-    """
-    level = outcome.level
-    steps = np.diff(level)
-    if outcome.is_categorical:
-        is_sorted = np.count_nonzero(steps) == level.max()
-        between_neighbours = np.mean(steps != 0)
-        between_any = 1 - np.square(np.bincount(level) / len(level)).sum()
-    else:
-        is_sorted = (steps >= 0).all() or (steps <= 0).all()
-        ranks = mid_ranks(level)
-        between_neighbours = np.abs(np.diff(ranks)).mean()
-        between_any = 2 / np.sqrt(3) * ranks.std()
-    return 0.0 if is_sorted or not between_any else float(1 - between_neighbours / between_any)

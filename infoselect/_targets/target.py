@@ -7,15 +7,14 @@ from itertools import chain
 import numpy as np
 
 from infoselect._engine.counts import joint_labels, shannon_entropy
-from infoselect._stats import mid_ranks
-from infoselect._targets.adjustment import AdjustedLikelihood, Adjustment
+from infoselect._stats import Adjustment, mid_ranks
+from infoselect._targets.adjusted import AdjustedLikelihood
 from infoselect._targets.likelihood import Likelihood
 from infoselect._targets.outcomes import (
     CensoredTimes,
     Factors,
     Outcome,
     Wandering,
-    serial_dependence,
 )
 from infoselect._threads import lazy
 
@@ -168,11 +167,6 @@ class Target:
     def series(self) -> list[np.ndarray]:
         """Return each outcome's ranks, from which its autocorrelation is measured."""
         return [mid_ranks(outcome.level) for outcome in self.outcomes]
-
-    @property
-    def inertia(self) -> float:
-        """The largest serial dependence of any outcome, as in `serial_dependence`."""
-        return max(map(serial_dependence, self.outcomes))
 
     @lazy
     def profile(self) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The last stage of a fit, and `explain`: says why each column was chosen, and what it is worth."""
 
-from infoselect._selection.explain.dependence import warn_of_design
 from infoselect._selection.explain.effects import Effect, Effects, measure_effects
 from infoselect._selection.explain.importances import Explanation, explain_columns
 from infoselect._selection.explain.summary import (

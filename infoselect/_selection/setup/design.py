@@ -7,13 +7,26 @@ import numpy as np
 
 from infoselect._columns import Table
 from infoselect._engine.counts import FEW_VALUES
-from infoselect._rows import LEAST_UNITS, independent_units, time_blocks
+from infoselect._rows import (
+    LEAST_UNITS,
+    Glance,
+    Neighbours,
+    check_time_ordered,
+    glance_rows,
+    group_codes,
+    is_serial,
+    time_blocks,
+)
 from infoselect._selection.setup.observations import Observations
 from infoselect._selection.setup.roles import Roles
 from infoselect._selection.setup.settings import Parameters
 from infoselect._selection.setup.spatial import find_map
-from infoselect._targets import Adjustment, Target
+from infoselect._stats import Adjustment
+from infoselect._targets import CensoredTimes, Target
 from infoselect._words import named
+
+# What is known of the rows' dependence, or None if it is not to be found from the data.
+Probe = tuple[Glance, Neighbours] | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +58,9 @@ class Design:
     is_panel: bool
 
     @classmethod
-    def of(cls, parameters: Parameters, data: Observations, roles: Roles, groups: Any) -> "Design":
+    def of(
+        cls, parameters: Parameters, data: Observations, roles: Roles, groups: Any, probe: Probe
+    ) -> "Design":
         """Derive the design from the selector's parameters and the `groups` of `fit`."""
         table = data.table
         target = data.target
@@ -53,11 +68,15 @@ class Design:
         notes = []
         given = table.fetch(roles.given)
         adjustment = Adjustment.of(given.values(), given.is_categorical.tolist(), target.weight)
-        is_time_ordered = parameters.time_ordered
-        unit = independent_units(groups, is_time_ordered, target.series(), data.n_given, table.rows)
-        group = None if groups is None else unit
+        is_time_ordered = check_time_ordered(parameters.time_ordered)
+        unit = group = None if groups is None else group_codes(groups, data.n_given, table.rows)
         sequence = np.arange(n_rows) if is_time_ordered else None
-        varies_within = group is not None and _varies_within(target, group)
+        if is_time_ordered and group is None:
+            unit = time_blocks(np.arange(n_rows), target.series())
+        # Among a subject's episodes, an event can only end the last, so they are not compared.
+        varies_within = (
+            group is not None and not target.is_censored and _varies_within(target, group)
+        )
         is_panel = roles.time is not None and varies_within
         if roles.time is not None:
             times = table.fetch([roles.time])
@@ -76,6 +95,14 @@ class Design:
             unit = spatial.block
             axes = " and ".join(roles.names[roles.given[axis]] for axis in spatial.axes)
             notes.append(f"a surface over {axes} taken out, and {unit.max() + 1} blocks as groups")
+        if unit is None and probe is not None:
+            glance, neighbours = probe
+            if is_serial(glance, _glance_at(target), adjustment.take(glance_rows(n_rows))):
+                sequence = np.arange(n_rows)
+                unit = time_blocks(sequence, target.series())
+                notes.append(f"neighbouring rows are alike, so {unit.max() + 1} blocks as groups")
+            elif (unit := neighbours.groups()) is not None:
+                notes.append(f"near copies of a row taken together, in {unit.max() + 1:,} groups")
         if sequence is not None and group is None:
             target = target.with_steps(sequence)
 
@@ -95,6 +122,14 @@ class Design:
         if roles.given or is_panel:
             target = target.adjusted(adjustment)
         return cls(target, unit, sequence, adjustments, notes, is_panel)
+
+
+def _glance_at(target: Target) -> Glance:
+    """Return a glance at the outcomes, with the event as a further one for censored times."""
+    columns = [(outcome.level, not outcome.is_ordered) for outcome in target.outcomes]
+    if isinstance(times := target.outcomes[0], CensoredTimes):
+        columns.append((times.event, True))
+    return Glance.of_arrays(*map(np.array, zip(*columns, strict=True)))
 
 
 def _varies_within(target: Target, group: np.ndarray) -> bool:

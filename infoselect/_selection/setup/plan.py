@@ -9,8 +9,8 @@ import numpy as np
 from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
-from infoselect._stats import normal_scores, random_folds, stratified_folds
-from infoselect._targets import Adjustment, Likelihood, Target, enriched_sample
+from infoselect._stats import Adjustment, normal_scores, random_folds, stratified_folds
+from infoselect._targets import Likelihood, Target, enriched_sample
 from infoselect._threads import lazy
 
 FOLDS = 5

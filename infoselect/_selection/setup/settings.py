@@ -29,7 +29,7 @@ class Parameters:
     given: Any
     feature_groups: Any
     categorical_features: Any
-    time_ordered: bool
+    time_ordered: bool | str
     time_column: Any
     weights: str
     n_jobs: int | None

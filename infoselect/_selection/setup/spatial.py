@@ -21,8 +21,8 @@ from scipy.spatial import KDTree
 from infoselect._columns import Table
 from infoselect._rows import LEAST_UNITS
 from infoselect._selection.setup.plan import SAMPLE_ROWS
-from infoselect._stats import f_test, radial_basis
-from infoselect._targets import Adjustment, Target
+from infoselect._stats import Adjustment, f_test, radial_basis
+from infoselect._targets import Target
 
 # A surface of depth d has up to 2^d basis functions. The screening depths are tried on each pair of
 # columns, and all the depths only on the best pair.

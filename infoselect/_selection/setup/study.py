@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import evaluated_once, in_memory, is_dask
+from infoselect._columns import Table, evaluated_once, in_memory, is_dask
+from infoselect._rows import Glance, Neighbours, check_time_ordered
 from infoselect._selection.setup.canonical import canonical_order
-from infoselect._selection.setup.design import Design
+from infoselect._selection.setup.design import Design, Probe
 from infoselect._selection.setup.observations import Observations, read_observations
 from infoselect._selection.setup.plan import Plan
 from infoselect._selection.setup.roles import Roles
 from infoselect._selection.setup.settings import Parameters
 from infoselect._selection.setup.splits import Split, make_splits
+from infoselect._words import counted
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ class Study(Observations):
         options = parameters.task, parameters.categorical_features, parameters.weights
         data = read_observations(X, y, sample_weight, *options)
         roles = Roles.of(parameters, data.table)
-        design = Design.of(parameters, data, roles, groups)
+        probe = None
+        if check_time_ordered(parameters.time_ordered) is None and not data.has_counts:
+            data, probe = _without_interpolated_rows(data, roles)
+        design = Design.of(parameters, data, roles, groups, probe)
         start, unit = design.sequence, design.unit
         if start is None:
             start, unit = canonical_order(data.table, data.target, unit)
@@ -69,3 +74,27 @@ class Study(Observations):
     def make_splits(self) -> list[Split]:
         """Return the splits of the cross-validation. This uses up a generator passed as `cv`."""
         return make_splits(self.cv, self.plan, self, self.X, self.y, self.groups)
+
+
+def _without_interpolated_rows(data: Observations, roles: Roles) -> tuple[Observations, Probe]:
+    """Leave out the rows that SMOTE made, and return the others with a first look at them."""
+
+    def probe(table: Table) -> tuple[Glance, Neighbours]:
+        glance = Glance.of(table, np.setdiff1d(range(table.n_columns), roles.given))
+        return glance, Neighbours(table, glance)
+
+    glance, neighbours = probe(data.table)
+    outcome, *others = data.target.outcomes
+    if (
+        others
+        or not outcome.is_categorical
+        or not len(made := neighbours.interpolated_rows(outcome.level))
+    ):
+        return data, (glance, neighbours)
+    rows = np.delete(np.arange(data.table.n_rows), made)
+    notes = [
+        *data.notes,
+        f"{counted(len(made), 'row')} left out that lie between two others, as from SMOTE",
+    ]
+    data = replace(data, table=data.table.take(rows), target=data.target.take(rows), notes=notes)
+    return data, probe(data.table)

@@ -24,8 +24,6 @@ from infoselect._targets import PRIOR_ROWS
 # Target encoding looks at up to this many of the target's outputs. Each gives two labels, and the
 # additive model stores a category's labels in one byte.
 MOST_ENCODED_OUTPUTS = 126
-# Rows on which serial dependence is measured.
-SERIAL_ROWS = 256
 
 
 class Block:
@@ -84,7 +82,6 @@ class Block:
             is_encoded=is_encoded,
             n_values=np.count_nonzero(orders < ranks.TIED, axis=1),
             fingerprint=fingerprint,
-            inertia=_inertia(values, plan),
             nats=nats,
             evidence=np.minimum(evidence, by_units),
         )
@@ -256,16 +253,3 @@ def _target_encoding(
         best = np.where(np.abs(sums) > strongest + 1e-9, 2 * index + 1 + (sums > 0), best)
         strongest = np.maximum(strongest, np.abs(sums))
     return best[cell], True
-
-
-def _inertia(values: np.ndarray, plan: Plan) -> np.ndarray:
-    """Return each column's serial dependence: about 0 for independent rows, up to 1 if smooth.
-
-    It is 1 - (mean absolute difference of neighbouring rows) / (that of random pairs of rows).
-    `values` has the shape (columns, rows), in the table's order.
-    """
-    rows = plan.shuffle.rows[:SERIAL_ROWS].astype(np.int64)
-    sampled = values[:, rows]
-    to_neighbour = np.nansum(np.abs(sampled - values[:, np.maximum(rows - 1, 0)]), axis=1)
-    to_random = np.nansum(np.abs(sampled - np.roll(sampled, 1, axis=1)), axis=1)
-    return 1 - np.divide(to_neighbour, to_random, out=np.ones(len(to_random)), where=to_random > 0)

@@ -85,7 +85,6 @@ class SparseBlock:
             is_encoded=all_false,
             n_values=n_values,
             fingerprint=fingerprint[which],
-            inertia=np.zeros(len(which)),
             nats=self.nats()[which],
             evidence=self.evidence(which, [scorer.test for scorer in self._univariate.scorers]),
         )

@@ -13,7 +13,7 @@ from infoselect._stats import any_of
 
 @dataclass(frozen=True)
 class ColumnStatistics:
-    """Statistics from all the rows. Each but `inertia` is an array of shape (columns,).
+    """Statistics from all the rows. Each is an array of shape (columns,).
 
     Attributes
     ----------
@@ -32,8 +32,6 @@ class ColumnStatistics:
         Its mutual information with the target, and -log p for that association.
     is_leak : ndarray of bool
         Whether it all but determines the target.
-    inertia : float
-        The median column's serial dependence: about 0 for independent rows, and at most 1.
     """
 
     is_usable: np.ndarray
@@ -45,7 +43,6 @@ class ColumnStatistics:
     nats: np.ndarray
     evidence: np.ndarray
     is_leak: np.ndarray
-    inertia: float
 
     @classmethod
     def gather(cls, store: ColumnStore, plan: Plan, is_usable: np.ndarray) -> "ColumnStatistics":
@@ -56,7 +53,6 @@ class ColumnStatistics:
         usable = np.flatnonzero(is_usable)
         original = np.arange(len(records))
         original[usable] = usable[first_alike(records["fingerprint"][usable])]
-        inertias = records["inertia"][records["n_values"] > 1]
         leak_nats = [
             view.leak_nats if view.is_whole else np.inf for view in plan.target.likelihoods
         ]
@@ -70,7 +66,6 @@ class ColumnStatistics:
             nats=plan.target.total(records["nats"].T),
             evidence=any_of(records["evidence"]),
             is_leak=np.any(records["nats"] >= leak_nats, axis=1),
-            inertia=float(np.median(inertias)) if len(inertias) else 0.0,
         )
 
     @property

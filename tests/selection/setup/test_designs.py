@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from infoselect import PSSSelector, mutual_info_scores, plot, selection_frequencies
 from infoselect._cli import main
-from infoselect._targets import Adjustment
+from infoselect._stats import Adjustment
 
 from seeds import generators
 
