@@ -9,6 +9,8 @@ References
 Chawla, Bowyer, Hall and Kegelmeyer (2002), "SMOTE: synthetic minority over-sampling technique".
 """
 
+from itertools import compress
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -30,6 +32,8 @@ N_NEIGHBOURS = 24
 NEAR = 0.25
 # A table is searched if this share of the probed rows are near copies, or lie between two others.
 LEAST_SHARE = 0.05
+# A class was filled if this share of its rows lie between two others. Less could be chance.
+LEAST_FILLED = 0.1
 # A row lies between two others if the cosine of their directions is this near to -1.
 STRAIGHT = 1e-6
 # A chain of near copies with more than this share of the rows is a dense region, and no group.
@@ -58,7 +62,7 @@ class Neighbours:
         rows = np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, SEARCHED_ROWS), False))
         values = self._table.take(rows).fetch(self._columns).values()
         # Taken by their values, so that the order of the rows does not matter.
-        probed = np.lexsort(values[:2])[:: -(-len(rows) // PROBED_ROWS)]
+        probed = np.lexsort(values)[:: -(-len(rows) // PROBED_ROWS)]
         points = _whitened(values)
         squares = np.square(points).sum(axis=1)
         distances = squares[probed, None] + squares - 2 * points[probed] @ points.T
@@ -89,20 +93,19 @@ class Neighbours:
     def interpolated_rows(self, label: np.ndarray) -> np.ndarray:
         """Return the rows that lie between two others of their class, which `label` numbers.
 
-        SMOTE leaves the largest class alone. If every class has such rows, the columns follow a
-        smooth curve, and none is returned.
+        SMOTE fills some classes and leaves another alone. A smooth curve or rounded values put rows
+        of every class on lines, and then none is returned.
         """
         if not self._has_points_between:
             return np.zeros(0, np.int64)
         values = self._table.fetch(self._columns[: self._n_fractional]).values()
         classes = split_by(label)
         by_class = [rows[_interpolated(values[:, rows])] for rows in classes]
-        if all(
-            len(made) > LEAST_SHARE * len(rows)
-            for made, rows in zip(by_class, classes, strict=True)
-        ):
-            return np.zeros(0, np.int64)
-        return np.concatenate(by_class)
+        shares = np.array([len(made) for made in by_class]) / np.bincount(label)
+        is_filled = shares > LEAST_FILLED
+        if is_filled.all() or shares[~is_filled].max() > LEAST_SHARE / 5:
+            is_filled[:] = False
+        return np.concatenate([np.zeros(0, np.int64), *compress(by_class, is_filled)])
 
 
 def _whitened(values: np.ndarray) -> np.ndarray:

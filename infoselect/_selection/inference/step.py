@@ -68,12 +68,15 @@ def step_p_value(
     gains = [_row_gains(*each) for each in zip(plan.parts, before, after, strict=True)]
     n_tests = n_candidates * (len(gains) + (len(gains) > 1))
     p_values = [
-        _part_p_value(part, chosen, new, model.residual, gain, n_tests)
-        for part, model, gain in zip(plan.parts, before, gains, strict=True)
+        _part_p_value(part, chosen, new, (old.residual, model.residual), gain, n_tests)
+        for part, old, model, gain in zip(plan.parts, before, after, gains, strict=True)
     ]
     if len(gains) > 1:
         cautious = any(_needs_caution(part, new) for part in plan.parts)
-        total = unit_sums(plan.sum_parts(gains), plan.unit)
+        unit = plan.unit
+        if len(plan.parts[0].fold) == plan.n_rows:
+            unit = plan.parts[0].independent_units(after[0].residual)
+        total = unit_sums(plan.sum_parts(gains), unit)
         p_values.append(n_tests * float(mean_above_zero(total, cautious)))
     if len(new) == 1 and min(p_values) > SETTLED:
         stratified = stratified_p_values(plan, chosen, [new[0].codes[plan.sample]], 8)
@@ -107,18 +110,25 @@ def _part_p_value(
     part: Part,
     chosen: Sequence[Column],
     new: Sequence[Column],
-    residuals: np.ndarray,
+    residuals: tuple[np.ndarray, np.ndarray],
     gains: np.ndarray,
     n_tests: float,
 ) -> float:
-    """Return the step's p-value for one likelihood: the smaller of the two ways of passing."""
-    improves = float(mean_above_zero(unit_sums(gains, part.unit), _needs_caution(part, new)))
+    """Return the step's p-value for one likelihood: the smaller of the two ways of passing.
+
+    `residuals` are those of the models without and with the new columns.
+    """
+    cautious = _needs_caution(part, new)
+    improves = float(mean_above_zero(unit_sums(gains, part.unit), cautious))
     if improves > 0.5:
         return 1.0
     # A rare event that happens not to occur somewhere gives many tiny gains with no spread, which
     # fools the t-test. But a useless model gains G nats in all with a chance of at most exp(-G).
     improves = max(improves, np.exp(-gains.sum(dtype=float)))
     first_way = 2 * n_tests * improves
+    if part.in_time is not None and first_way < 1:
+        sums = unit_sums(gains, part.independent_units(residuals[1]))
+        first_way = max(first_way, 2 * n_tests * float(mean_above_zero(sums, cautious)))
     if first_way < SETTLED:
         return first_way
     rows = part.likelihood.rows
@@ -126,7 +136,7 @@ def _part_p_value(
         part,
         [column.take(rows) for column in chosen],
         [column.take(rows) for column in new],
-        residuals,
+        residuals[0],
     )
     lenient = improves / LENIENCY ** (len(new) == 1) if chosen else 0.0
     return min(first_way, max(2 * n_tests * associated, lenient))

@@ -48,6 +48,8 @@ class Design:
         Phrases that describe the design in `task_`.
     is_panel : bool
         Whether there are both groups and a time column, and the target varies within the groups.
+    has_blocks : bool
+        Whether the units are consecutive blocks of time.
     """
 
     target: Target
@@ -56,6 +58,7 @@ class Design:
     adjustments: tuple[Adjustment | None, ...]
     notes: list[str]
     is_panel: bool
+    has_blocks: bool
 
     @classmethod
     def of(
@@ -121,7 +124,8 @@ class Design:
             notes.append("compared within groups")
         if roles.given or is_panel:
             target = target.adjusted(adjustment)
-        return cls(target, unit, sequence, adjustments, notes, is_panel)
+        has_blocks = sequence is not None and unit is not group
+        return cls(target, unit, sequence, adjustments, notes, is_panel, has_blocks)
 
 
 def _glance_at(target: Target) -> Glance:

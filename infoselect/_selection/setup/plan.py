@@ -9,6 +9,7 @@ import numpy as np
 from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
+from infoselect._rows import correlation_time
 from infoselect._stats import Adjustment, normal_scores, random_folds, stratified_folds
 from infoselect._targets import Likelihood, Target, enriched_sample
 from infoselect._threads import lazy
@@ -19,6 +20,9 @@ FOLDS = 5
 SAMPLE_ROWS = 16_384
 # A class counts as a property of whole units if they explain this share of its variance.
 SHARED_CLASS = 0.8
+# An independent stretch of time spans this many correlation times of a residual. Longer ones would
+# cost power, and shorter ones let unrelated random walks pass.
+MEMORIES_PER_UNIT = 4
 
 
 class Stream(IntEnum):
@@ -41,13 +45,26 @@ class Part:
     """One of the target's likelihoods, with the folds and units of the rows that it covers.
 
     A unit is a group or a block of time. If the rows follow each other in time, `previous` is the
-    position of the row before each.
+    position of the row before each. If the units are blocks, `in_time` lists the rows in order.
     """
 
     likelihood: Likelihood
     fold: np.ndarray
     unit: np.ndarray | None
     previous: np.ndarray | None
+    in_time: np.ndarray | None = None
+
+    def independent_units(self, residual: np.ndarray) -> np.ndarray | None:
+        """Return the units, with neighbouring blocks merged if `residual` is slower than they are.
+
+        A spurious regression of one random walk on another leaves such a residual.
+        """
+        if self.unit is None or self.in_time is None:
+            return self.unit
+        memory = max(correlation_time(output[self.in_time]) for output in residual)
+        n_blocks = int(self.unit.max()) + 1
+        n_independent = np.clip(len(self.unit) // (MEMORIES_PER_UNIT * memory), 2, n_blocks)
+        return self.unit * n_independent // n_blocks
 
     @lazy
     def units_share_a_class(self) -> bool:
@@ -78,6 +95,8 @@ class Plan:
         Each row's group or block of time, if the rows are not independent.
     time : ndarray of shape (rows,) or None
         Each row's place in time.
+    has_blocks : bool
+        Whether the units are consecutive blocks of time.
     adjustments : tuple
         As in `Design`, in shuffled order.
     table_rows : slice or ndarray
@@ -94,6 +113,7 @@ class Plan:
     seed: int
     table_rows: slice | np.ndarray
     canonical_rows: np.ndarray | None
+    has_blocks: bool = False
 
     @classmethod
     def draw(
@@ -155,14 +175,16 @@ class Plan:
     def _part(self, likelihood: Likelihood) -> Part:
         """Return a likelihood with the folds, units and time order of the rows that it covers."""
         rows = likelihood.rows
-        unit = previous = None
+        unit = previous = in_time = None
         if self.unit is not None:
             unit = np.unique(self.unit[rows], return_inverse=True)[1]
         if self.time is not None:
             in_time = np.argsort(self.time[rows])
             previous = np.empty_like(in_time)
             previous[in_time] = np.append(in_time[0], in_time[:-1])
-        return Part(likelihood, self.fold[rows], unit, previous)
+        return Part(
+            likelihood, self.fold[rows], unit, previous, in_time if self.has_blocks else None
+        )
 
     def _strata(self) -> np.ndarray:
         """Label each row by its combination of strata, such as classes, in the first four parts."""

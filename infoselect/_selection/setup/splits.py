@@ -83,7 +83,7 @@ def _fold_splits(plan: Plan, n_folds: int, n_scored: int) -> list[Split]:
     splits = []
     for number in range(n_scored):
         is_near = is_held = fold == number
-        if plan.time is not None and plan.unit is not None:
+        if plan.has_blocks and plan.unit is not None:
             blocks = np.unique(plan.unit[is_held]).astype(np.int64)
             is_near = np.isin(plan.unit, [blocks - 1, blocks, blocks + 1])
         splits.append(Split(np.flatnonzero(~is_near), np.flatnonzero(is_held)))

@@ -55,6 +55,7 @@ class Study(Observations):
         start, unit = design.sequence, design.unit
         if start is None:
             start, unit = canonical_order(data.table, data.target, unit)
+        plan = Plan.draw(design.target, seed, unit, design.sequence, design.adjustments, start)
         return cls(
             **vars(replace(data, notes=data.notes + design.notes)),
             X=X,
@@ -62,7 +63,7 @@ class Study(Observations):
             groups=groups,
             cv=parameters.cv,
             roles=roles,
-            plan=Plan.draw(design.target, seed, unit, design.sequence, design.adjustments, start),
+            plan=replace(plan, has_blocks=design.has_blocks),
             is_panel=design.is_panel,
         )
 

@@ -253,6 +253,8 @@ def _shows_signal(
         return True
     if validation.global_p_value() <= GLOBAL_SHARE * alpha:
         return True
+    if validation.has_blocks:  # Slow series would pass the next test by drifting together.
+        return False
     for tracer in dict.fromkeys([validation.reported, validation.default]):
         first, *others = tracer.score(tracer.grid())
         level = MINOR_SHARE * alpha / len(tracer.grid())

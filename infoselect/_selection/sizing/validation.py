@@ -44,6 +44,7 @@ class Validation:
         tick: Callable[[], object],
     ) -> None:
         self._plan = study.plan
+        self.has_blocks = study.plan.has_blocks
         self._path = search.path
         self._candidates = search.candidates
         self._threads = threads
@@ -138,4 +139,4 @@ class Validation:
         is_tested = statistics.is_candidate & ~statistics.is_encoded
         target = self._response.values * self._response.weight[:, None]
         codes = self._sample.codes[np.flatnonzero(is_tested)]
-        return global_p_value(codes, target, self._sample.unit, self._plan.rng(Stream.GLOBAL_TEST))
+        return global_p_value(codes, target, self._plan)
