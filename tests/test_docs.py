@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from infoselect import PSSSelector
 from infoselect._cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +40,16 @@ def test_python(page, tmp_path, monkeypatch):
     space = {"__name__": "__main__"}
     for block in blocks:
         exec(compile(block, page.name, "exec"), space)
+
+
+def test_the_readmes_pipeline_is_the_default_and_takes_text_and_gaps():
+    space = {}
+    exec(python_blocks(ROOT / "README.md")[0], space)
+    model, X, y = space["model"], space["X"], space["y"]
+    assert model[0].get_params() == PSSSelector().get_params()
+    assert {"debt", "region"} <= set(model[0].get_feature_names_out())
+    assert X[["debt", "region"]].isna().any().all() and model.score(X, y) > 0.75
+    assert len(model.predict(X.assign(region="east"))) == len(X)
 
 
 @pages_with(commands)

@@ -62,7 +62,10 @@ def test_a_stored_selector_has_every_attribute_and_fits_again(path):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         objects, X, _ = pickle.loads(path.read_bytes())
     selector = objects["selector"]
-    assert selector.get_params() == infoselect.PSSSelector().get_params()
+    # False was the default up to 0.4.0, and a pickle cannot tell it from the user's own choice.
+    assert selector.time_ordered in (False, "auto")
+    today = infoselect.PSSSelector(time_ordered=selector.time_ordered)
+    assert selector.get_params() == today.get_params()
     assert (selector.support_ == selector.get_support()).all()
     assert ((selector.ranking_ == 1) == selector.support_).all() and len(selector.scores_) == 2
     assert selector.fit(X, X[:, 0] > 0).curve()["size"][-1] == 2

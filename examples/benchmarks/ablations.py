@@ -72,7 +72,7 @@ def stand_in(rng):
     """The last column is a noisy sum of the two causes, and so the best single one."""
     X = rng.normal(size=(1000, 10))
     X[:, -1] = X[:, 0] + X[:, 1] + 0.7 * X[:, -1]
-    return X, X[:, 0] + X[:, 1] + 0.5 * rng.normal(size=1000), "auto", {0, 1}
+    return X, X[:, 0] + X[:, 1] + 0.5 * rng.normal(size=1000), "significant", {0, 1}
 
 
 CASES = {

@@ -25,6 +25,7 @@ RECORD = Path(__file__).with_name("accuracy_peers.json")
 FIRST_SIZES = (3, 5, 8)
 COMPARISONS = {
     "first": ["LightGBM gain"],
+    "auto": ["every column"],
     "fewest": ["every column", "elimination, within one point"],
     "best": ["every column", "elimination"],
 }

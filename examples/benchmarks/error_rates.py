@@ -1,4 +1,4 @@
-"""Prints "Error rates": how often "auto" and "relevant" err, on tables whose truth is known.
+"""Prints "Error rates": how often "significant" and "relevant" err, where the truth is known.
 
 Each case draws X, y, the options of the selector and of `fit`, and the set of true columns.
 """
@@ -128,7 +128,7 @@ DESIGNS = {
     "feature groups": feature_groups,
 }
 CASES = {
-    "auto": {
+    "significant": {
         **NOISE,
         "noise 2,000 x 30, other kinds of target": other_target,
         "copies of 5 true columns": copies,
@@ -165,8 +165,8 @@ if __name__ == "__main__":
     modes = [arguments.mode] if arguments.mode else list(CASES)
     wanted = matching({name: None for mode in modes for name in CASES[mode]}, arguments.names)
     for mode in modes:
-        if mode == "auto":
-            print_header('"auto"', "exactly right")
+        if mode == "significant":
+            print_header('"significant"', "exactly right")
         else:
             print_header('"relevant"', "false discovery rate", "true columns found")
         for name, case in CASES[mode].items():
@@ -174,7 +174,7 @@ if __name__ == "__main__":
                 continue
             jobs = (delayed(outcome)(mode, case, seed) for seed in range(arguments.runs))
             exact, false_share, power = np.mean(Parallel(-1)(jobs), axis=0)
-            if mode == "auto":
+            if mode == "significant":
                 print_row(name, f"{exact:.0%}")
             else:
                 print_row(name, f"{false_share:.1%}", "" if np.isnan(power) else f"{power:.0%}")

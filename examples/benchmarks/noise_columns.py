@@ -58,7 +58,9 @@ def record_peers() -> None:
 
 
 def compare(tables: dict[str, Loader]) -> None:
-    results = {mode: run(partial(with_infoselect, mode), tables) for mode in ("best", "auto")}
+    results = {
+        mode: run(partial(with_infoselect, mode), tables) for mode in ("best", "significant")
+    }
     results |= json.loads(RECORD.read_text())
     frames = {name: pd.DataFrame(result).T.loc[list(tables)] for name, result in results.items()}
     whole = frames.pop("everything")

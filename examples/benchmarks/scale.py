@@ -19,7 +19,7 @@ import infoselect
 
 JOBS = {
     "select": lambda X, y: infoselect.PSSSelector(10, n_jobs=2).fit(X, y),
-    "auto": lambda X, y: infoselect.PSSSelector("auto", n_jobs=2).fit(X, y),
+    "significant": lambda X, y: infoselect.PSSSelector("significant", n_jobs=2).fit(X, y),
     "best": lambda X, y: infoselect.PSSSelector("best", n_jobs=2).fit(X, y),
     "fewest": lambda X, y: infoselect.PSSSelector("fewest", n_jobs=2).fit(X, y),
     "scores": lambda X, y: infoselect.mutual_info_scores(X, y, n_jobs=2),
@@ -32,7 +32,7 @@ SIZES = [
     ("select", 1_000_000, 100, "float64"),
     ("select", 1_000_000, 100, "float32"),
     ("fewest", 100_000, 100, "float64"),
-    *((job, 1_000_000, 100, "float64") for job in ("fewest", "best", "auto")),
+    *((job, 1_000_000, 100, "float64") for job in ("fewest", "best", "significant")),
     *(("select", 20_000, 50, f"{n} classes") for n in (20, 200)),
     ("select", 100_000, 1000, "float64"),
     ("select", 200, 100_000, "float64"),

@@ -124,7 +124,7 @@ RACES: dict[str, tuple[Callable[[], Race], str]] = {
     "select-madelon": (partial(selection, lightgbm_gain, public, "madelon"), "LightGBM"),
     "select-large": (partial(selection, lightgbm_gain, synthetic, 100_000, 200), "LightGBM"),
     "select-hundred": (hundred, "LightGBM"),
-    "auto": (partial(untuned, "auto"), "recursive elimination"),
+    "significant": (partial(untuned, "significant"), "recursive elimination"),
     "best": (partial(untuned, "best"), "recursive elimination"),
     "fewest": (partial(untuned, "fewest"), "recursive elimination"),
     "scores": (scores, "mutual_info_classif"),

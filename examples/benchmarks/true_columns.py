@@ -1,4 +1,4 @@
-"""Prints "Known true columns": does `PSSSelector()` return those columns and no others?
+"""Prints "Known true columns": does "significant" return those columns and no others?
 
 real      the columns of real tables, with their correlations, and a target made from a few
 blankets  rows drawn from published Bayesian networks; the truth is a node's Markov blanket
@@ -74,7 +74,7 @@ def by_table(choose: Chooser, cases: Iterator[Problem]) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby("table").mean()
 
 
-def with_infoselect(X: np.ndarray, y: np.ndarray, count: int | str = "auto") -> np.ndarray:
+def with_infoselect(X: np.ndarray, y: np.ndarray, count: int | str = "significant") -> np.ndarray:
     return PSSSelector(count, n_jobs=2).fit(X, y).order_
 
 

@@ -1,4 +1,4 @@
-"""Prints "Many weak columns": does "auto" find as many as knockoffs do, with as few false ones?
+"""Prints "Many weak columns": does "significant" match the power and errors of knockoffs?
 
 simulations  those of Barber and Candès (2015) and Candès et al. (2018), scaled down
 nonlinear    the same design with two classes, bent effects or skewed columns
@@ -35,7 +35,7 @@ def draw(rows: int, columns: int, n_true: int, amplitude: float, seed: int, link
 
 
 def outcome(X: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> list[float]:
-    found = set(PSSSelector(n_jobs=2).fit(X, y).order_.tolist())
+    found = set(PSSSelector("significant", n_jobs=2).fit(X, y).order_.tolist())
     return list(tally(found, set(np.flatnonzero(slopes).tolist())).values())
 
 
@@ -76,7 +76,9 @@ def hiv() -> None:
             X = rows.filter(regex=r"^P\d").astype(float)
             X = X.loc[:, X.sum() >= 3]
             X = X.loc[:, ~X.T.duplicated(keep=False)]
-            selector = PSSSelector(task="regression", n_jobs=2).fit(X, np.log(rows[drug]))
+            selector = PSSSelector("significant", task="regression", n_jobs=2).fit(
+                X, np.log(rows[drug])
+            )
             found = {int(re.search(r"\d+", name)[0]) for name in selector.get_feature_names_out()}
             counts.append((len(found & set(listed)), len(found - set(listed))))
     true, other = np.mean(counts, axis=0)
@@ -87,6 +89,6 @@ PARTS = {"simulations": simulations, "nonlinear": nonlinear, "hiv": hiv}
 
 if __name__ == "__main__":
     parts = matching(PARTS, argument_parser(__doc__, "PART").parse_args().names)
-    print_header("case", '"auto"', "knockoffs (knockpy)")
+    print_header("case", '"significant"', "knockoffs (knockpy)")
     for part in parts.values():
         part()

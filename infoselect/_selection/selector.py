@@ -53,7 +53,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         at the level `alpha`. "fewest" keeps the smallest subset within `tolerance` of the top of a
         cross-validation curve. "best" keeps the top of that curve, and more when in doubt.
         "relevant" keeps every column that is associated with the target, redundant or not, at the
-        false discovery rate `alpha`. All five select nothing from pure noise. Otherwise a count,
+        false discovery rate `alpha`. All five seldom select from pure noise. Otherwise a count,
         or a fraction in (0, 1] of the columns, `include` counted in.
     tolerance : float, optional
         The score that "auto" and "fewest" may give up, in the unit of the metric that sizes them.
@@ -290,7 +290,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         polars.DataFrame
             "step" (from 1), "feature", "position", "gain", "mi", "p_value", "entered" ("single",
             "pair", "joint", "set", "related", "included" or "minimum"), and "interchangeable":
-            the unchosen columns that can take its place at almost no cost, closest first.
+            the unchosen columns that can take its place at almost no cost, closest first. A
+            column that was chosen without a test has a null "p_value".
 
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
@@ -304,8 +305,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     def curve(self) -> pl.DataFrame:
         """Return the cross-validation curve along the order of the columns.
 
-        Each fold chooses its own columns, without the rows that score it. For "fewest" and "best",
-        the scores are also lowered by the optimism of reading a size off the curve.
+        Each fold chooses its own columns, without the rows that score it. If the size was read off
+        the curve, the scores are also lowered by the optimism of doing so.
 
         A count without `cv` is not cross-validated. Its curve is that of the search's own model,
         less an estimate of the bias of selection.

@@ -47,7 +47,7 @@ def test_given_many_firms_only_what_acts_within_them_is_chosen():
         X[:, 2:12] += level[:, None]
         y = 0.3 * X[:, :2].sum(axis=1) + 2 * level + rng.normal(size=1800)
         table = pd.DataFrame(X).add_prefix("x").assign(firm=firm.astype(str))
-        order = PSSSelector(given=["firm"]).fit(table, y).order_
+        order = PSSSelector("significant", given=["firm"]).fit(table, y).order_
         n_true += np.sum(order < 2)
         n_false += np.sum(order >= 2)
     assert n_true == 8

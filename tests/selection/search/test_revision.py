@@ -1,4 +1,4 @@
-"""What "auto" claims: the backward step, hidden columns, few rows, and stability."""
+"""What "significant" claims: the backward step, hidden columns, few rows, and stability."""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ def stand_in(rng):
 
 def test_a_stand_in_gives_way_to_the_columns_it_stood_for(stand_in):
     assert PSSSelector(1).fit(*stand_in).order_.tolist() == [3]
-    selector = PSSSelector(alpha=SURE_ALPHA).fit(*stand_in)
+    selector = PSSSelector("significant", alpha=SURE_ALPHA).fit(*stand_in)
     assert sorted(selector.order_) == [0, 1, 2] and (selector.gains_ >= 0).all()
     assert selector.mi_path_[-1] == pytest.approx(np.log(4) / 2, abs=0.06)
     assert selector.summary(True).filter(position=3)["reason"][0].startswith("displaced by x")
@@ -41,7 +41,7 @@ def test_a_small_p_value_is_never_beside_noise_alone(seed, blur, most):
     X = rng.normal(size=(300, 30))
     X[:, 1] = X[:, 0] + blur * X[:, 1]
     y = (X[:, 1] - X[:, 0]) / blur + 0.15 * X[:, 2:12].sum(axis=1) + rng.normal(size=300)
-    summary = PSSSelector(max_features_to_select=most).fit(X, y).summary()
+    summary = PSSSelector("significant", max_features_to_select=most).fit(X, y).summary()
     for (p_value, entered), together in summary.group_by("p_value", "entered"):
         assert p_value > 1e-3 or together["position"].min() < 12
         assert entered != "pair" or len(together) == 2
@@ -54,7 +54,7 @@ def test_two_close_columns_whose_contrast_matters(rng, relation, numeric):
     X[:, 9] = X[:, 4] + 0.15 * X[:, 9]
     X = np.exp(X) if relation is np.divide else X
     y = stats.zscore(relation(X[:, 9], X[:, 4])) + 0.5 * rng.normal(size=800)
-    assert sorted(PSSSelector().fit(X, y if numeric else y > 0).order_) == [4, 9]
+    assert sorted(PSSSelector("significant").fit(X, y if numeric else y > 0).order_) == [4, 9]
 
 
 @pytest.mark.parametrize("treatment", [np.sign, np.positive])
@@ -62,7 +62,7 @@ def test_a_column_that_only_changes_the_effect_of_another(rng, treatment):
     X = rng.normal(size=(3000, 20))
     X[:, 7] = treatment(X[:, 7])
     y = X[:, 0] + 0.15 * X[:, 7] * X[:, 3] + rng.normal(size=3000)
-    assert PSSSelector(include=[7]).fit(X, y).order_.tolist() == [7, 0, 3]
+    assert PSSSelector("significant", include=[7]).fit(X, y).order_.tolist() == [7, 0, 3]
 
 
 def test_a_category_of_many_values_against_many_classes(rng):

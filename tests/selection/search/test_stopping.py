@@ -1,7 +1,5 @@
 """The stopping rule, pairs, and dependent rows."""
 
-import warnings
-
 import numpy as np
 import pytest
 import sklearn
@@ -16,8 +14,8 @@ from infoselect import PSSSelector, read_table
 from seeds import SURE_ALPHA, generators
 
 
-def found(X, y, groups=None, **keywords):
-    return set(PSSSelector(**keywords).fit(X, y, groups=groups).order_.tolist())
+def found(X, y, groups=None, size="significant", **keywords):
+    return set(PSSSelector(size, **keywords).fit(X, y, groups=groups).order_.tolist())
 
 
 @pytest.mark.parametrize(
@@ -76,7 +74,7 @@ def test_true_columns_are_taken_and_their_noisy_copies_named(numeric):
         X = np.hstack([true, true + 0.3 * rng.normal(size=true.shape), rng.normal(size=(4000, 40))])
         a, b, c, d, e = true.T
         y = a - b + 1.5 * np.sin(2 * c) + d**2 + 1.5 * np.abs(e) + rng.normal(size=4000)
-        selector = PSSSelector().fit(X, y if numeric else y > np.median(y))
+        selector = PSSSelector("significant").fit(X, y if numeric else y > np.median(y))
         assert sorted(selector.order_) == list(range(5)) and selector.p_values_.max() <= 0.05
         rows = selector.summary(all_columns=True).sort("position")
         assert rows["reason"][5:10].to_list() == [f"redundant with x{j}" for j in range(5)]
@@ -92,10 +90,10 @@ def test_a_pair_is_found_among_hundreds(main_effect):
     for rng in generators(3):
         X = rng.normal(size=(4000, 500))
         y = main_effect * X[:, 5] + np.sign(X[:, 17] * X[:, 402]) + rng.logistic(size=4000) > 0
-        summary = PSSSelector(alpha=SURE_ALPHA).fit(X, y).summary()
+        summary = PSSSelector("significant", alpha=SURE_ALPHA).fit(X, y).summary()
         assert set(summary["position"]) == {17, 402} | ({5} if main_effect else set())
         assert set(summary.filter(entered="pair")["position"]) == {17, 402}
-    assert len(found(X, y, n_features_to_select=1)) == 1
+    assert len(found(X, y, size=1)) == 1
 
 
 def test_a_strong_pair_comes_before_weak_columns_that_pass(rng):
@@ -116,8 +114,9 @@ def test_madelon_gives_only_real_columns(data):
 def test_energy_never_gives_its_random_columns(data):
     table = read_table(data / "energydata_complete.csv")
     for y in (table["Appliances"], table["Appliances"] > 60):
-        with pytest.warns(UserWarning, match="time_ordered"):
-            names = PSSSelector().fit(table.drop("date", "Appliances"), y).get_feature_names_out()
+        selector = PSSSelector().fit(table.drop("date", "Appliances"), y)
+        names = selector.get_feature_names_out()
+        assert "neighbouring rows are alike" in selector.task_
         assert len(names) >= 3 and not {"rv1", "rv2"} & set(names)
 
 
@@ -134,8 +133,7 @@ def test_groups_keep_out_columns_that_only_name_the_subject():
         X, y, subject = subjects(rng)
         wrong += bool(found(X, y, subject.astype(str)))
     assert wrong <= 2
-    with pytest.warns(UserWarning, match="groups"):
-        assert found(X, y)
+    assert found(X, y, time_ordered=False)
     X[:, 9] = y + rng.normal(size=1600)
     assert found(X, y, subject) == {9}
 
@@ -149,9 +147,7 @@ def test_time_order_keeps_out_unrelated_slow_series():
         wrong += bool(found(X, y, time_ordered=True))
     assert wrong <= 2
     assert found(X, y + 2 * X[:, 4], time_ordered=True) == {4}
-    with pytest.warns(UserWarning, match="time_ordered=True") as caught:
-        assert found(X, y)
-    assert len(caught) == 1
+    assert found(X, y, time_ordered=False)
 
 
 @pytest.mark.slow
@@ -169,9 +165,8 @@ def test_slow_columns_do_not_pass_as_a_set_by_telling_the_time():
 def test_a_table_sorted_by_its_target_is_not_serial(rng, numeric, step):
     y = np.sort(rng.normal(size=1000))[::step]
     y = y if numeric else np.digitize(y, [-1, 0, 1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert found(y[:, None] + 0.1 * rng.normal(size=(1000, 3)), y)
+    selector = PSSSelector().fit(y[:, None] + 0.1 * rng.normal(size=(1000, 3)), y)
+    assert len(selector.order_) and "blocks" not in selector.task_
 
 
 def test_groups_are_routed_through_a_pipeline(rng):

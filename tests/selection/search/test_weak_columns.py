@@ -1,4 +1,4 @@
-"""What "auto" controls where many columns each matter a little, as rates over many draws."""
+"""What "significant" controls where many columns each matter a little, as rates over many draws."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,9 @@ N_TRUE = 45
 def selected(X, y, groups=None, sample_weight=None, **options):
     """One split is enough for the curve, which these tests do not read."""
     split = [(np.arange(len(y) // 2), np.arange(len(y) // 2, len(y)))]
-    return PSSSelector(cv=split, **options).fit(X, y, groups, sample_weight).summary()
+    return (
+        PSSSelector("significant", cv=split, **options).fit(X, y, groups, sample_weight).summary()
+    )
 
 
 def weak_signal(rng, n_rows=250, n_columns=150):
@@ -118,7 +120,7 @@ def test_few_groups_are_the_sample_size():
         levels = 0.3 * rng.normal(size=(20, 100))
         levels[:, :10] += is_ill[:, None]
         X = rng.poisson(np.exp(levels[donor] + 0.3 * rng.normal(size=(400, 1))))
-        order = PSSSelector().fit(X, is_ill[donor], groups=donor).order_
+        order = PSSSelector("significant").fit(X, is_ill[donor], groups=donor).order_
         n_true += np.sum(order < 10)
         n_false += np.sum(order >= 10)
     assert n_true >= 15 and n_false <= 0.1 * n_true
@@ -138,5 +140,5 @@ def test_the_joint_steps_do_not_depend_on_the_number_of_rounds(monkeypatch):
         results = set()
         for rounds in (2, 3, 4):
             monkeypatch.setattr("infoselect._selection.search.path.ROUNDS", rounds)
-            results.add(tuple(PSSSelector(random_state=seed).fit(X, y).order_))
+            results.add(tuple(PSSSelector("significant", random_state=seed).fit(X, y).order_))
         assert len(results) == 1

@@ -25,7 +25,7 @@ def survey(rng, n=600, scale=0.15, layout="scattered"):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mode", ["auto", "relevant", "fewest"])
+@pytest.mark.parametrize("mode", ["auto", "significant", "relevant", "fewest"])
 @pytest.mark.parametrize("is_binary", [False, True])
 def test_unrelated_fields_are_seldom_selected(rng, mode, is_binary):
     n_exact = 0

@@ -1,4 +1,4 @@
-"""Given columns, pairs, times, panels, feature groups and near copies."""
+"""Given columns, pairs, times, panels and feature groups."""
 
 import json
 
@@ -16,7 +16,7 @@ from infoselect._stats import Adjustment
 
 from seeds import generators
 
-WORDS = ["auto", "best", "fewest", "relevant"]
+WORDS = ["auto", "significant", "best", "fewest", "relevant"]
 
 
 def names(selector):
@@ -108,8 +108,7 @@ def test_times_come_in_any_order(rng, series):
         PSSSelector(time_column="day").fit(*own) for own in ((X, y), (X.iloc[rows], y.iloc[rows]))
     )
     assert names(first) == {"fast"} and first.summary().equals(second.summary())
-    with pytest.warns(UserWarning, match="time_column='day'"):
-        PSSSelector(1).fit(X, y)
+    assert "neighbouring rows are alike" in PSSSelector(1).fit(X, y).task_
 
 
 def test_a_panel_counts_both_firms_and_months(rng):
@@ -164,15 +163,6 @@ def test_groups_by_name_in_a_plot_a_pipeline_and_a_command(grouped, tmp_path, ca
     assert main(["select", str(path), *words.split(), "--format=json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["selected"] == ["A"] and result["members"] == [[f"a{j}" for j in range(10)]]
-
-
-@pytest.mark.parametrize("kind", ["between", "jittered"])
-def test_near_copies_get_a_warning(rng, kind):
-    X = rng.normal(size=(300, 12))
-    start = rng.integers(40, size=250)
-    step = X[start + 1] - X[start] if kind == "between" else 0.1 * rng.normal(size=(250, 12))
-    with pytest.warns(UserWarning, match="near copies.*before any resampling"):
-        PSSSelector(1).fit(np.r_[X, X[start] + rng.random((250, 1)) * step], np.arange(550) > 299)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Sets in "auto", the words "best" and "relevant", and the reasons for each column."""
+"""Sets in "significant", the words "best" and "relevant", and the reasons for each column."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from infoselect import PSSSelector
 
 from seeds import SURE_ALPHA, generators
 
-WORDS = ["auto", "best", "fewest", "relevant"]
+WORDS = ["auto", "significant", "best", "fewest", "relevant"]
 
 
 def weak_columns(rng):
@@ -41,7 +41,7 @@ def test_a_set_passes_where_no_column_does(weak):
     """About half of the draws give a set. In the others the columns enter jointly."""
     n_large_sets = 0
     for rng in generators(15):
-        selector = PSSSelector().fit(*weak_columns(rng))
+        selector = PSSSelector("significant").fit(*weak_columns(rng))
         assert selector.p_values_.max() <= 0.05
         assert (selector.gains_ >= 0).all() and selector.mi_path_[-1] <= np.log(2) + 1e-9
         members = selector.summary().filter(entered="set")
@@ -49,19 +49,19 @@ def test_a_set_passes_where_no_column_does(weak):
             n_large_sets += 1
             assert (members["position"] < 30).mean() > 0.5 and members["p_value"].n_unique() == 1
     assert n_large_sets >= 3
-    assert not len(PSSSelector(alpha=1e-100).fit(*weak).order_)
+    assert not len(PSSSelector("significant", alpha=1e-100).fit(*weak).order_)
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_a_set_is_not_mostly_noise(weak, seed):
-    assert (PSSSelector(random_state=seed).fit(*weak).order_ < 30).mean() > 0.5
+    assert (PSSSelector("significant", random_state=seed).fit(*weak).order_ < 30).mean() > 0.5
 
 
-def test_auto_says_how_many_related_columns_it_left(rng, x, z):
+def test_significant_says_how_many_related_columns_it_left(rng, x, z):
     X = np.column_stack([x, x[:, None] + rng.normal(size=(2000, 3))])
-    selector = PSSSelector().fit(X, x + z)
+    selector = PSSSelector("significant").fit(X, x + z)
     assert selector.order_.tolist() == [0]
-    assert "related to the target: 3" in selector.stop_reason_ and "'best'" in selector.stop_reason_
+    assert "related to the target: 3" in selector.stop_reason_ and "'auto'" in selector.stop_reason_
 
 
 def test_best_keeps_weak_columns_and_claims_no_test_for_them(weak):
@@ -70,14 +70,15 @@ def test_best_keeps_weak_columns_and_claims_no_test_for_them(weak):
     assert summary.filter(entered="set")["p_value"].is_null().all()
 
 
-@pytest.mark.parametrize(
-    "word, n_draws, most",
-    [pytest.param("best", 150, 30, marks=pytest.mark.slow), ("relevant", 40, 6)],
-)
-def test_best_and_relevant_usually_keep_nothing_of_noise(word, n_draws, most):
-    """Their rates are about 13% and 5%, and each limit is over two standard errors above that."""
-    tables = (rng.normal(size=(200, 31)) for rng in generators(n_draws))
-    assert sum(len(PSSSelector(word).fit(X[:, 1:], X[:, 0]).order_) > 0 for X in tables) <= most
+@pytest.mark.slow
+@pytest.mark.parametrize("word", WORDS)
+def test_every_mode_seldom_keeps_noise(word):
+    """Of 120 draws, a rate of 5% gives over 13 once in 350, and one of 18% nearly always."""
+    n_wrong = 0
+    for number, rng in enumerate(generators(120)):
+        X, y = rng.normal(size=(120, 30)), rng.normal(size=120)
+        n_wrong += len(PSSSelector(word).fit(X, y > 0 if number % 2 else y).order_) > 0
+    assert n_wrong <= 13
 
 
 def test_best_stays_near_all_the_columns_on_sonar(data):
@@ -96,7 +97,8 @@ def test_best_stays_near_all_the_columns_on_sonar(data):
 
 def test_relevant_starts_with_the_path_and_adds_the_redundant(echoes):
     relevant, path = (
-        PSSSelector(word, alpha=SURE_ALPHA).fit(*echoes).summary() for word in ("relevant", "auto")
+        PSSSelector(word, alpha=SURE_ALPHA).fit(*echoes).summary()
+        for word in ("relevant", "significant")
     )
     path = path.filter(entered="single")["position"].to_list()
     assert relevant["position"].to_list()[: len(path)] == path
