@@ -48,8 +48,11 @@ def test_the_readmes_pipeline_is_the_default_and_takes_text_and_gaps():
     model, X, y = space["model"], space["X"], space["y"]
     assert model[0].get_params() == PSSSelector().get_params()
     assert {"debt", "region"} <= set(model[0].get_feature_names_out())
-    assert X[["debt", "region"]].isna().any().all() and model.score(X, y) > 0.75
-    assert len(model.predict(X.assign(region="east"))) == len(X)
+    assert X["debt"].is_nan().any() and X["region"].has_nulls() and model.score(X, y) > 0.75
+    assert len(model.predict(X.with_columns(region=pl.lit("east")))) == len(X)
+    pandas = pytest.importorskip("pandas")
+    for table in (pandas.DataFrame(X.to_dict(as_series=False)), X.drop("region"), X[["region"]]):
+        assert model.fit(table, y).score(table, y) > 0.7
 
 
 @pages_with(commands)

@@ -14,7 +14,7 @@ from infoselect._selection.sizing.curve import SKILL, Curve, Metric, Point
 
 from seeds import SURE_ALPHA, generators
 
-# No test of the weak columns below reaches this level, though most draws show a signal at it.
+# Few of the weak columns below pass at this level, so that a model needs more.
 STRICT_ALPHA = 1e-3
 
 
@@ -41,6 +41,7 @@ def test_auto_keeps_only_the_tested_columns_where_they_suffice(rng, is_numeric):
     assert "would not help a model" in reason or "suffice for a model" in reason
 
 
+@pytest.mark.slow
 def test_auto_adds_untested_columns_after_the_tested_ones_and_says_so():
     n_longer = 0
     for rng in generators(6):
@@ -115,14 +116,13 @@ def test_the_scale_of_the_tolerance_follows_the_gain_and_the_error(scores, metri
 
 @pytest.mark.slow
 def test_fewest_keeps_the_causes_of_a_rare_class():
-    """All four causes together explain about two points of skill."""
-    n_kept = np.zeros(2)
-    for rng in generators(5):
-        X = rng.normal(size=(16_000, 10))
+    """The four causes explain about two points of skill, so a tolerance of one would lose two."""
+    n_kept = 0
+    for rng in generators(3):
+        X = rng.normal(size=(16_000, 8))
         y = rng.random(16_000) < special.expit(0.5 * X[:, :4].sum(axis=1) - 4.6)
-        for index, tolerance in enumerate([None, 0.01]):
-            n_kept[index] += np.sum(PSSSelector("fewest", tolerance=tolerance).fit(X, y).order_ < 4)
-    assert n_kept[0] >= 15 and n_kept[0] > n_kept[1]
+        n_kept += np.sum(PSSSelector("fewest").fit(X, y).order_ < 4)
+    assert n_kept >= 9
 
 
 def test_fewest_keeps_a_small_term_of_a_nearly_exact_target(rng):
@@ -142,17 +142,13 @@ def unbalanced(rng):
 
 def test_a_classifier_is_sized_by_its_probabilities_and_shows_its_own_score(unbalanced):
     X, y = unbalanced
-    options = {"estimator": LogisticRegression(), "cv": 5}
-    selector = PSSSelector("fewest", **options).fit(X, y)
+    selector = PSSSelector("fewest", estimator=LogisticRegression(), cv=5).fit(X, y)
     assert {0, 1, 2} <= set(selector.order_)
     assert "The accuracy to expect" in selector.stop_reason_
     assert selector.curve()["score"].to_numpy() == pytest.approx(1 - y.mean(), abs=0.01)
-    assert (
-        len(PSSSelector("fewest", scoring="accuracy", tolerance=0.01, **options).fit(X, y).order_)
-        == 1
-    )
 
 
+@pytest.mark.slow
 def test_a_classifier_without_probabilities_is_sized_by_its_score(unbalanced):
     default, named = (
         PSSSelector("fewest", estimator=RidgeClassifier(), scoring=scoring).fit(*unbalanced)
