@@ -352,7 +352,7 @@ def test_a_score_that_never_varies_claims_no_error(rng):
     assert "is about 1." in reason and "±" not in reason
 
 
-@pytest.mark.parametrize("mode", ["auto", "best", "relevant", 2])
+@pytest.mark.parametrize("mode", ["significant", "best", "relevant", 2])
 def test_an_unused_tolerance_is_pointed_out(rng, mode):
     X = rng.normal(size=(60, 3))
     with pytest.warns(UserWarning, match="tolerance=0.05 has no effect"):
