@@ -32,7 +32,7 @@ def fit_counts(cells, mode="auto", **options):
     return selector.fit(*parts(cells), sample_weight=cells["count"])
 
 
-@pytest.mark.filterwarnings("error", "ignore:Neighbouring rows")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "mode, options",
     [(mode, {}) for mode in ("auto", "best", "fewest", "relevant", 2)]
