@@ -150,6 +150,7 @@ def test_joblib_workers_keep_to_their_share_of_the_cores():
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path, suffix):
     code = (
         "import numpy as np; from infoselect._engine.ranks import rank_codes\n"
@@ -162,6 +163,7 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, suffix):
     assert path.stat().st_size
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_never_runs_a_stale_kernel(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "infoselect", ignore=shutil.ignore_patterns("__pycache__"))
     code = (

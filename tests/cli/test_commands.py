@@ -115,7 +115,8 @@ def test_select_options(run, path):
 
     assert selected("-k", 1, "--drop", "=a$x$", "--drop", "word") == ["^b$"]
     assert selected("-k", 0.5, "--include", "noise") == ["noise", "=a$x$"]
-    assert selected("--alpha", 1e-200) == [] != selected("--time-ordered")
+    assert selected("-k", "significant", "--alpha", 1e-200) == [] != selected("--time-ordered")
+    assert selected("--no-time-ordered") == selected()
     assert "noise" not in selected("-k", 3, "--groups", "noise")
 
 
@@ -213,7 +214,7 @@ def test_errors_call_the_target_the_target(run, values, tmp_path):
 
 
 def test_the_three_words_and_the_full_summary(run, path):
-    for word in ("auto", "best", "relevant"):
+    for word in ("auto", "significant", "best", "relevant"):
         words = ["select", path, "--target", "price", "-k", word, "--all", "--alpha", SURE_ALPHA]
         result = json.loads(run(*words, "--format", "json"))
         assert {"=a$x$", "^b$", "word"} <= set(result["selected"]) and len(result["columns"]) == 4
@@ -259,7 +260,7 @@ def test_sizes_on_the_command_line(run, path):
         assert set(sized["selected"]) == {"=a$x$", "^b$", "word"}
         assert sized["curve"][-1]["size"] == 4 and sized["curve"][-1]["score"] > 0.7
     assert "--model sizes only" in run(
-        "select", path, "--target", "price", "--model", "linear", status=2
+        "select", path, "--target", "price", "-k", "significant", "--model", "linear", status=2
     )
 
 

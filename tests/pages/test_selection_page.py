@@ -79,6 +79,7 @@ def test_the_page_follows_the_design(write_page, table, options, name, direction
     assert rows_of(write_page(table, *options))[name][2] == direction
 
 
+@pytest.mark.slow
 def test_the_page_on_a_cluster(write_page, table):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

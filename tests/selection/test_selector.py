@@ -228,7 +228,7 @@ def test_read_only_memory_maps_work(tmp_path, X, y):
         ({"include": [8]}, "0 to 7"),
         ({"alpha": 5}, "alpha=5"),
         ({"task": "rank"}, "task='rank'"),
-        ({"time_ordered": "no"}, "True or False"),
+        ({"time_ordered": "no"}, "'auto', True, False"),
         ({"progress": "yes"}, "progress='yes'"),
     ],
 )

@@ -33,6 +33,7 @@ def test_an_included_stand_in_stays(stand_in):
     assert PSSSelector(include=[3]).fit(*stand_in).order_[0] == 3
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 999), st.sampled_from([0.05, 0.1, 0.3]), st.sampled_from([None, 1, 3]))
 def test_a_small_p_value_is_never_beside_noise_alone(seed, blur, most):

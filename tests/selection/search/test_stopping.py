@@ -19,7 +19,8 @@ def found(X, y, groups=None, size="significant", **keywords):
 
 
 @pytest.mark.parametrize(
-    "shape", [(200, 10), pytest.param((200, 300), marks=pytest.mark.slow), (2000, 20)]
+    "shape",
+    [(200, 10), *(pytest.param(s, marks=pytest.mark.slow) for s in [(200, 300), (2000, 20)])],
 )
 @pytest.mark.parametrize("kind", ["classes", "rare class", "skewed number"])
 def test_noise_is_seldom_selected(shape, kind):
@@ -102,6 +103,7 @@ def test_a_strong_pair_comes_before_weak_columns_that_pass(rng):
     assert {0, 1, 2} < set(PSSSelector(4).fit(X, y + 0.5 * rng.normal(size=6000)).order_)
 
 
+@pytest.mark.slow
 def test_madelon_gives_only_real_columns(data):
     real = {28, 48, 64, 105, 128, 153, 241, 281, 318, 336}
     real |= {338, 378, 433, 442, 451, 453, 455, 472, 475, 493}
@@ -173,7 +175,8 @@ def test_groups_are_routed_through_a_pipeline(rng):
     X, y, subject = subjects(rng)
     X[:, 9] = y + rng.normal(size=1600)
     with sklearn.config_context(enable_metadata_routing=True):
-        pipeline = make_pipeline(PSSSelector().set_fit_request(groups=True), DummyClassifier())
+        selector = PSSSelector("significant").set_fit_request(groups=True)
+        pipeline = make_pipeline(selector, DummyClassifier())
         results = cross_validate(
             pipeline, X, y, cv=GroupKFold(4), params={"groups": subject}, return_estimator=True
         )

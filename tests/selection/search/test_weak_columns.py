@@ -134,6 +134,7 @@ def test_dask_gives_the_same_columns_and_p_values(rng):
     assert "joint" in local["entered"] and local.equals(selected(da.from_array(X, (100, 40)), y))
 
 
+@pytest.mark.slow
 def test_the_joint_steps_do_not_depend_on_the_number_of_rounds(monkeypatch):
     X, y = load_iris(return_X_y=True)
     for seed in range(4):

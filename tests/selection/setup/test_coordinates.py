@@ -38,6 +38,7 @@ def test_unrelated_fields_are_seldom_selected(rng, mode, is_binary):
 
 
 @pytest.mark.parametrize("layout", ["field trial", "sites"])
+@pytest.mark.slow
 def test_other_layouts(rng, layout):
     draws = (survey(rng, layout=layout) for _ in range(8))
     orders = [PSSSelector(given=["east", "north"]).fit(X, y).order_.tolist() for X, y in draws]

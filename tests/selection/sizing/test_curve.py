@@ -15,7 +15,7 @@ from infoselect import PSSSelector
 
 from seeds import generator
 
-WORDS = ["auto", "best", "fewest", "relevant"]
+WORDS = ["auto", "significant", "best", "fewest", "relevant"]
 
 
 @pytest.fixture
@@ -65,7 +65,9 @@ def test_best_follows_a_curve_that_rises_to_hundreds_of_columns(rng):
     assert len(PSSSelector("best").fit(X, X.sum(axis=1) + rng.normal(size=1500)).order_) > 230
 
 
-@pytest.mark.parametrize("word", WORDS)
+@pytest.mark.parametrize(
+    "word", [WORDS[0], *(pytest.param(word, marks=pytest.mark.slow) for word in WORDS[1:])]
+)
 def test_limits(fading, rng, word):
     X, y = fading
     assert PSSSelector(word, max_features_to_select=2).fit(X, y).order_.tolist() == [0, 1]
@@ -75,6 +77,7 @@ def test_limits(fading, rng, word):
 
 
 @pytest.mark.parametrize("word", ["best", "fewest"])
+@pytest.mark.slow
 def test_weak_signal_in_many_columns_is_kept(word):
     y, sizes = np.arange(120) % 2, []
     for seed in range(10):

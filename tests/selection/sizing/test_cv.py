@@ -330,6 +330,7 @@ def test_a_failed_refit_leaves_the_old_fit_whole(X, y, fault):
     assert state() == before
 
 
+@pytest.mark.slow
 def test_the_error_with_an_estimator_covers_the_score_on_new_rows():
     misses = []
     for seed in range(40):

@@ -81,6 +81,7 @@ def test_every_mode_seldom_keeps_noise(word):
     assert n_wrong <= 13
 
 
+@pytest.mark.slow
 def test_best_stays_near_all_the_columns_on_sonar(data):
     table = pl.read_parquet(data / "suite" / "sonar.parquet")
     X, y = table.drop("target").to_numpy(), table["target"].to_numpy()
@@ -112,7 +113,9 @@ def test_relevant_finds_the_twin_of_a_column_that_matters_only_in_a_pair(rng):
     assert sorted(PSSSelector("relevant", alpha=SURE_ALPHA).fit(X, y).order_) == [0, 1, 2]
 
 
-@pytest.mark.parametrize("word", WORDS)
+@pytest.mark.parametrize(
+    "word", [WORDS[0], *(pytest.param(word, marks=pytest.mark.slow) for word in WORDS[1:])]
+)
 def test_each_word_with_each_option(echoes, word):
     X, y = echoes
     X = np.where(np.abs(X) > 0.3, X, 0)
