@@ -58,8 +58,15 @@ def label_information(
             for _ in range(CHANCE_SHUFFLES)
         ]
     )
+    return beyond_chance(observed, float(chance), ceiling)
+
+
+def beyond_chance(observed: float, chance: float, ceiling: float) -> float:
+    """Return an information from counts less its mean under shuffling, stretched to its ceiling.
+
+    A label that determines another thus gets all of its entropy. The stretch is at most twofold,
+    because an ID with a few repeated values reaches the ceiling on the evidence of those few rows.
+    """
     if ceiling - chance < 1e-9:
         return 0.0
-    return float(
-        (observed - chance) * min(ceiling / (ceiling - chance), 2 if observed < ceiling else np.inf)
-    )
+    return (observed - chance) * min(ceiling / (ceiling - chance), 2)

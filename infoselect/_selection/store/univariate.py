@@ -11,7 +11,7 @@ import numpy as np
 
 from infoselect._engine import ranks, tables, trends
 from infoselect._engine.contrasts import ANY, N_BINS, TREND
-from infoselect._engine.counts import shannon_entropy
+from infoselect._engine.counts import beyond_chance, shannon_entropy
 from infoselect._engine.spacings import Partition
 from infoselect._selection.column import TREND_BINS
 from infoselect._selection.inference import ScoreTest
@@ -123,12 +123,10 @@ class Scorer:
         )
         if ceiling - chance < 1e-9:
             return 0.0, 0.0
-        # The correction fades near the ceiling, so a label shares all its entropy with itself.
-        if observed > ceiling - 1e-9:
+        # A label shares all its entropy with itself, however few rows each value has.
+        if observed > ceiling - 1e-9 and np.count_nonzero(np.diff(edges)) <= label.max() + 1:
             return ceiling, 0.0
-        return (observed - chance) * min(
-            ceiling / (ceiling - chance), 2
-        ), 2 * self._n_effective * chance
+        return beyond_chance(observed, chance, ceiling), 2 * self._n_effective * chance
 
 
 class Univariate:
