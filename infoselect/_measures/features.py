@@ -8,7 +8,7 @@ import numpy as np
 
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import MISSING
-from infoselect._measures.discrete import has_discrete_part, is_taken_as_classes
+from infoselect._measures.discrete import FEW_LEVELS, has_discrete_part, is_taken_as_classes
 from infoselect._stats import (
     Ranked,
     hinge_basis,
@@ -104,6 +104,7 @@ class Conditioning:
         exact = [column for column in given if is_taken_as_classes(column)]
         self.cell = joint_labels([c.level for c in exact] or [np.zeros(n_rows, np.int64)])
         if shuffles and (self.cell.max() + 1) * 2 > n_rows and len(exact) > 1:
+            _refuse_many_classes(exact, int(self.cell.max()) + 1)
             exact = []
             self.cell = np.zeros(n_rows, np.int64)
         self._numbers = [c for c in given if not any(c is other for other in exact)]
@@ -172,6 +173,20 @@ class Conditioning:
                 details.append(detail)
         stops = np.cumsum(np.unique(np.ceil(np.log2(details)), return_counts=True)[1])
         return Features(np.ascontiguousarray(basis[:, : len(details)], np.float32), stops)
+
+
+def _refuse_many_classes(conditions: Sequence[Ranked], n_cells: int) -> None:
+    """Raise unless a smooth fit can stand in for the conditions' cells, which are too small.
+
+    It holds the test's level only for columns of few classes.
+    """
+    if (n_classes := max(column.n_levels for column in conditions)) > FEW_LEVELS:
+        raise ValueError(
+            f"The given columns have too many classes for {len(conditions[0]):,} rows: one has"
+            f" {n_classes}, and together they make {n_cells:,} combinations. The test needs two"
+            f" rows for each combination on average, or at most {FEW_LEVELS} classes in each"
+            " column. Merge classes, or condition on fewer columns."
+        )
 
 
 def _functions(

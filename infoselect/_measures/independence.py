@@ -67,7 +67,8 @@ def independence_test(
     Parameters
     ----------
     X, Y, given
-        As for `mutual_information`.
+        As for `mutual_information`. Several categorical columns in `given` are refused if one has
+        over 12 classes, and their combinations have under two rows each on average.
     groups : array of shape (rows,), optional
         Rows of one group, such as a subject, may depend on each other. Each group then counts as
         one observation, and its contribution changes sign at random in place of shuffling.

@@ -152,3 +152,12 @@ def test_the_p_value_sees_what_the_estimate_sees(rng, x, z):
     ]:
         result = independence_test(first, second, given=given, n_resamples=199)
         assert result.statistic > 0.2 and result.pvalue <= 0.01
+
+
+@pytest.mark.parametrize("n_classes, n_columns", [(20, 2), (20, 4), (70, 3), (250, 2)])
+def test_conditions_with_too_many_classes_for_the_rows_are_refused(rng, n_classes, n_columns):
+    given = rng.integers(n_classes, size=(300, n_columns)).astype(str)
+    x, y = rng.normal(size=(2, 300))
+    with pytest.raises(ValueError, match=r"too many classes for 300 rows.*Merge classes"):
+        independence_test(x, y, given=given)
+    assert 0 < independence_test(x, y, given=given[:, 0], n_resamples=19).pvalue <= 1
