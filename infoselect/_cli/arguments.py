@@ -77,7 +77,7 @@ def parser() -> argparse.ArgumentParser:
     add("--max-features", type=int, metavar="N", help="select at most this many columns")
     add("--all", action="store_true", help="list every column, and why it was chosen or not")
     add("--frequencies", action="store_true", help="how often each column is chosen on 20 halves")
-    add("--event", metavar="COLUMN", help="the target is a time, censored where this is 0 or false")
+    add("--event", metavar="COLUMN", help="the target is a time, and this its status: 0/1 or 1/2")
     add("--entry", metavar="COLUMN", help="with --event: the time at which a row came under study")
     weighting = select.add_mutually_exclusive_group().add_argument
     weighting("--weights", metavar="COLUMN", help="how much each row matters; 0 drops a row")
@@ -124,7 +124,7 @@ def parser() -> argparse.ArgumentParser:
     matrix.add_argument(
         "--drop-missing",
         action="store_true",
-        help="measure each pair on its complete rows (default: a missing value is one more value)",
+        help="measure each pair on its complete rows (default: only if it lacks the same rows)",
     )
     _add_plot(matrix)
     _add_common(matrix, ["table", "json", "csv"])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import Seed, check_flag
-from infoselect._measures.inputs import as_samples, has_density, nats_per_unit
+from infoselect._measures.inputs import distinct_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
 from infoselect._methods import Method, as_estimator, running
 from infoselect._threads import progress_bar
@@ -62,7 +62,7 @@ def entropy(
     """
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
-    (sample,) = as_samples(discrete, X=X)
+    (sample,) = distinct_samples(discrete, {"X": X}, compared=False)[0]
     with running(estimator, n_jobs, random_state) as run:
         numbers = (
             sample.pick(np.flatnonzero(~sample.is_categorical))
@@ -91,8 +91,9 @@ def mutual_information(
     Parameters
     ----------
     X, Y : array, series, DataFrame or sparse matrix
-        Any number of columns each, of any kind. Rows pair by position. With the default method a
-        missing value is one more value.
+        Any number of columns each, of any kind. Rows pair by position. Where X and Y tend to lack
+        the same rows, those are left out. With the default method any other missing value is one
+        more value.
     given : array, series or DataFrame, optional
         Columns to condition on.
     normalize : bool, default=False
@@ -116,7 +117,8 @@ def mutual_information(
     """
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
-    x, y, *rest = as_samples(discrete, X=X, Y=Y, **({} if given is None else {"given": given}))
+    data = {"X": X, "Y": Y} | ({} if given is None else {"given": given})
+    x, y, *rest = distinct_samples(discrete, data)[0]
     known = rest[0] if rest else x.pick([])
     with (
         running(estimator, n_jobs, random_state) as run,
@@ -149,7 +151,7 @@ def total_correlation(
     Parameters
     ----------
     X : array, DataFrame or sparse matrix of shape (rows, columns)
-        Columns of any kind. With the default method a missing value is one more value.
+        Columns of any kind. Missing values are treated as in `mutual_information`.
     method, base, n_jobs, random_state, discrete
         As for `entropy`.
 
@@ -166,6 +168,6 @@ def total_correlation(
     """
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
-    (sample,) = as_samples(discrete, X=X)
+    (sample,) = distinct_samples(discrete, {"X": X})[0]
     with running(estimator, n_jobs, random_state) as run:
         return float(estimator._total_correlation(sample, run)) / unit

@@ -16,6 +16,7 @@ from infoselect._columns import (
     warn_of_suspects,
 )
 from infoselect._estimator import Variables
+from infoselect._measures.gaps import rows_to_compare
 from infoselect._rows import distinct_rows
 from infoselect._stats import LEAST_ROWS, smallest_variance, standardize
 
@@ -33,16 +34,12 @@ def nats_per_unit(base: float | None) -> float:
     return float(np.log(base))
 
 
-def as_samples(discrete: Any, **data: Any) -> list[Variables]:
-    """Return one sample for each table, without the copied rows."""
-    return distinct_samples(discrete, data)[0]
-
-
 def distinct_samples(
-    discrete: Any, data: dict[str, Any]
+    discrete: Any, data: dict[str, Any], *, compared: bool = True
 ) -> tuple[list[Variables], int, np.ndarray]:
-    """Return the samples, the number of rows given, and the rows that are not copies.
+    """Return one sample for each table, the number of rows given, and the rows in the samples.
 
+    Copies of a row are left out, and if the columns are `compared`, so are their shared gaps.
     Positions in `discrete` run on through the tables in turn.
     """
     tables = [as_table(table, role) for role, table in data.items()]
@@ -51,6 +48,8 @@ def distinct_samples(
     counted = all(table.is_categorical.all() for table in tables)
     check_rows(tables, 2 if counted else LEAST_ROWS, "an estimate")
     rows = distinct_rows(tables)
+    if compared:
+        rows = rows_to_compare(dict(zip(data, tables, strict=True)), rows)
     samples = [Variables.of(table.take(rows)) for table in tables]
     for table, sample in zip(tables, samples, strict=True):
         warn_of_suspects(suspect_values(table, sample.values), table.describe)

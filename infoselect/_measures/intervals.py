@@ -22,6 +22,7 @@ from scipy import special
 from infoselect._checks import as_seed
 from infoselect._columns import as_table, check_rows
 from infoselect._estimator import Variables
+from infoselect._measures.gaps import rows_to_compare
 from infoselect._measures.information import entropy, mutual_information, total_correlation
 from infoselect._measures.inputs import nats_per_unit
 from infoselect._measures.units import find_units
@@ -144,6 +145,7 @@ def confidence_interval(
     tables = {role: as_table(argument, role) for role, argument in named.items()}
     n_input_rows = tables["X"].n_rows
     rows = distinct_rows(list(tables.values()))
+    rows = rows if measure is entropy else rows_to_compare(tables, rows)
     tables = {role: table.take(rows) for role, table in tables.items()}
     check_rows(list(tables.values()), INTERVAL_ROWS, "an interval")
     if not np.isfinite(value):

@@ -5,23 +5,16 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from infoselect._checks import Seed, check_choice, check_flag, warn
 from infoselect._columns import as_table, label_codes
-from infoselect._estimator import Estimator, Variables, pair_matrix
+from infoselect._estimator import Estimator, Variables
+from infoselect._measures.gaps import GAP_LEVEL, missing_cells, overlap_p_values, shared_gaps
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
 from infoselect._methods import Method, as_estimator, running
 from infoselect._stats import LEAST_ROWS, Run
-from infoselect._words import counted, either, listed
-
-# A pair gets a warning if the pattern of its missing rows holds this share of its information, and
-# at least this many nats. Lower limits would warn of gaps that change no conclusion.
-GAP_SHARE = 0.25
-GAP_NATS = 0.02
-# The chance that gaps which fall independently raise that warning for any pair.
-GAP_LEVEL = 0.01
+from infoselect._words import counted, listed
 
 
 def mutual_info_matrix(
@@ -45,9 +38,9 @@ def mutual_info_matrix(
     normalize : bool, default=False
         As for `mutual_information`. The diagonal is then 1, or 0 for a constant.
     missing : {"keep", "drop"}, default="keep"
-        "keep" counts a missing value as one more value. Two columns that are missing in the same
-        rows then share information, and a warning says so. "drop" measures each pair on the rows
-        that have both values. A pair with fewer than 8 such rows gets NaN, with a warning.
+        "keep" is as in `mutual_information`: a missing value is one more value, except that a pair
+        is measured without the gaps that it shares. "drop" measures every pair on the rows that
+        have both values. A pair that is left with fewer than 8 rows gets NaN, with a warning.
     as_frame : bool, default=False
         Whether to return a polars table, with the names of the columns in "feature" first.
     method, base, n_jobs, random_state, discrete
@@ -74,17 +67,27 @@ def mutual_info_matrix(
     names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
     if check_flag("as_frame", as_frame):
         _check_frame_names(names)
-    (sample,), _, rows = distinct_samples(discrete, {"X": table})
-    is_missing = np.isnan(table.take(rows).values(keep_missing=True))
+    (sample,), _, rows = distinct_samples(discrete, {"X": table}, compared=False)
+    is_missing = missing_cells(table.take(rows))
 
     with running(estimator, n_jobs, random_state) as run:
         if missing == "drop" and is_missing.any():
-            values = _on_complete_rows(sample, is_missing, normalize, estimator, run)
-            _warn_of_short_pairs(values, names)
+            values = np.zeros((len(sample), len(sample)))
+            first, second = np.triu_indices(len(sample))
         else:
             values = estimator._matrix(sample, run)
-            _warn_of_shared_gaps(values, is_missing, names)
             values = _normalized(values, sample) if normalize else values
+            is_shared = overlap_p_values(is_missing, is_missing) < GAP_LEVEL
+            first, second = np.nonzero(np.triu(is_shared, 1))
+        left_out = np.logical_or if missing == "drop" else shared_gaps
+
+        def measure(pair: tuple[int, int]) -> float:
+            is_kept = ~left_out(is_missing[pair[0]], is_missing[pair[1]])
+            return _on_rows(sample, pair, is_kept, normalize, estimator, run)
+
+        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
+        values[first, second] = values[second, first] = run.threads.map(measure, pairs)
+    _warn_of_short_pairs(values, names)
     values = values if normalize else values / unit
     if as_frame:
         return pl.DataFrame([pl.Series("feature", names), *map(pl.Series, names, values)])
@@ -106,59 +109,32 @@ def _normalized(nats: np.ndarray, sample: Variables) -> np.ndarray:
     return normalized(nats, np.minimum.outer(entropies, entropies))
 
 
-def _on_complete_rows(
-    sample: Variables, is_missing: np.ndarray, normalize: bool, estimator: Estimator, run: Run
-) -> np.ndarray:
-    """Return the matrix with each pair measured on the rows that have both of its values."""
-
-    def measure(i: int, j: int) -> float:
-        is_complete = ~(is_missing[i] | is_missing[j])
-        if is_complete.sum() < min(LEAST_ROWS, len(is_complete)):
-            return np.nan
-        pair = sample.pick([i, j])
-        pair = replace(pair, values=np.ascontiguousarray(pair.values[:, is_complete]))
-        for column in np.flatnonzero(pair.is_categorical):
-            pair.values[column] = label_codes(pair.values[column])
-        nats = estimator._mutual_information(pair.pick([0]), pair.pick([1]), pair.pick([]), run)
-        if not normalize:
-            return nats
-        most = min(recorded_entropy(column[None]) for column in pair.values)
-        return float(normalized(most if i == j else nats, most))
-
-    return pair_matrix(measure, len(sample), run)
-
-
-def _pair_names(is_marked: np.ndarray, names: list[str]) -> list[str]:
-    return [f"{names[i]!r} and {names[j]!r}" for i, j in np.argwhere(np.triu(is_marked, 1))]
+def _on_rows(
+    sample: Variables,
+    columns: tuple[int, int],
+    is_kept: np.ndarray,
+    normalize: bool,
+    estimator: Estimator,
+    run: Run,
+) -> float:
+    """Return the entry for two columns from the rows that are kept, or NaN if those are too few."""
+    if is_kept.sum() < min(LEAST_ROWS, len(is_kept)):
+        return np.nan
+    pair = sample.pick(columns)
+    pair = replace(pair, values=np.ascontiguousarray(pair.values[:, is_kept]))
+    for column in np.flatnonzero(pair.is_categorical):
+        pair.values[column] = label_codes(pair.values[column])
+    nats = estimator._mutual_information(pair.pick([0]), pair.pick([1]), pair.pick([]), run)
+    if not normalize:
+        return nats
+    most = min(recorded_entropy(column[None]) for column in pair.values)
+    return float(normalized(most if columns[0] == columns[1] else nats, most))
 
 
 def _warn_of_short_pairs(values: np.ndarray, names: list[str]) -> None:
-    if pairs := _pair_names(np.isnan(values), names):
+    is_short = np.triu(np.isnan(values), 1)
+    if pairs := [f"{names[i]!r} and {names[j]!r}" for i, j in np.argwhere(is_short)]:
         warn(
             f"The result is NaN for {counted(len(pairs), 'pair')} with fewer than {LEAST_ROWS}"
             f" complete rows: {listed(pairs, '; ', most=3)}. Leave out the emptiest columns."
-        )
-
-
-def _warn_of_shared_gaps(nats: np.ndarray, is_missing: np.ndarray, names: list[str]) -> None:
-    """Warn of the pairs that owe much of their information to being missing in the same rows."""
-    columns = np.flatnonzero(is_missing.any(axis=1))
-    if len(columns) < 2:
-        return
-    n_rows = is_missing.shape[1]
-    flags = is_missing[columns].astype(float)
-    share = flags.mean(axis=1)
-    both = flags @ flags.T / n_rows
-    cells = [both, share[:, None] - both, share - both, 1 - share[:, None] - share + both]
-    entropies = special.entr(share) + special.entr(1 - share)
-    gap_nats = entropies[:, None] + entropies - special.entr(np.clip(cells, 0, 1)).sum(axis=0)
-
-    n_pairs = len(columns) * (len(columns) - 1) / 2
-    by_chance = special.chdtri(1, GAP_LEVEL / n_pairs) / (2 * n_rows)
-    limit = np.maximum(GAP_SHARE * nats[np.ix_(columns, columns)], max(GAP_NATS, by_chance))
-    if pairs := _pair_names(gap_nats > limit, [names[j] for j in columns]):
-        warn(
-            f"In {counted(len(pairs), 'pair')}, much of the information comes from which rows are"
-            f" missing, and not from the values: {listed(pairs, '; ', most=3)}. To compare the"
-            " values alone, use " + either("missing='drop'.", "--drop-missing.")
         )

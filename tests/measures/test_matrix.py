@@ -21,12 +21,6 @@ def patients(rng):
     return pl.DataFrame(columns, nan_to_null=True).with_columns(size=pl.col("weight") + age / 3)
 
 
-def test_shared_missing_rows_are_pointed_out(patients):
-    for pair in (["dose", "weight"], ["dose", "ward"]):
-        with pytest.warns(UserWarning, match=f"{pair[0]!r} and {pair[1]!r}.*missing='drop'"):
-            mutual_info_matrix(patients[pair])
-
-
 def test_independent_gaps_raise_no_warning(rng):
     X = np.where(rng.random((60, 8)) < 0.2, np.nan, rng.normal(size=(60, 8)))
     with warnings.catch_warnings(action="error"):
@@ -82,7 +76,6 @@ def test_the_command(patients, tmp_path, capsys):
         return capsys.readouterr()
 
     patients.write_csv(tmp_path / "t.csv")
-    assert "--drop-missing" in run().err
     assert "too few rows" in run("--drop-missing").out
     assert "NaN" not in run("--drop-missing", "--format", "csv").out
     result = json.loads(run("--drop-missing", "--format", "json").out)
