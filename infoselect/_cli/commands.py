@@ -183,12 +183,15 @@ def _records(event: Any, times: Any, entry: Any) -> np.ndarray:
             "With --event, give one --target, which holds each row's time as a number."
         )
     indicator = np.asarray(in_memory(event).to_numpy(), object)
-    if invalid := [value for value in dict.fromkeys(indicator.tolist()) if value not in (0, 1)]:
+    values = dict.fromkeys(indicator.tolist())
+    codes = (0, 1) if 0 in values or 2 not in values else (1, 2)
+    if invalid := [value for value in values if value not in codes]:
         raise ValueError(
             f"{flags.describe(0)} holds {invalid[0]!r}. It must be 1 or true where the event was"
-            " seen, and 0 or false where the time is censored."
+            " seen, and 0 or false where the time is censored; or else 2 and 1. Of competing risks,"
+            " mark one as the event and the others as censored."
         )
-    fields = {"event": indicator.astype(bool), "time": time.column(0)}
+    fields = {"event": indicator == codes[1], "time": time.column(0)}
     if entry is not None:
         start = as_table(in_memory(entry), "--entry")
         if start.is_categorical[0]:

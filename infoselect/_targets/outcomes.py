@@ -64,7 +64,7 @@ class Classes(Outcome):
 
 
 class OrderedClasses(Outcome):
-    """A few whole numbers, which may be ratings or codes. Fitted as classes and as numbers."""
+    """Whole numbers, which may be ratings or codes. Fitted as classes and as numbers."""
 
     is_categorical = True
 

@@ -7,11 +7,13 @@ import numpy as np
 from infoselect._checks import check_choice, warn
 from infoselect._columns import Table, as_table, label_codes, suspect_values, warn_of_suspects
 from infoselect._targets import outcomes
-from infoselect._targets.survival import censored_table, censored_times, warn_if_meant_as_times
+from infoselect._targets.codes import are_class_codes
+from infoselect._targets.survival import censored_table, censored_times
 from infoselect._targets.target import Target
-from infoselect._words import either, setting
+from infoselect._words import either, listed, setting
 
-# Whole numbers with more values than this are counts or prices, not classes.
+# Up to this many whole numbers are always fitted as classes too. Each class costs an output, so
+# more of them are only if the columns show that they are codes.
 MOST_AUTO_CLASSES = 20
 # One value in this share of the rows is a spike. Under it, ranks describe the ties well enough.
 SPIKE_SHARE = 0.25
@@ -24,10 +26,8 @@ def target_table(y: Any) -> tuple[Table, bool]:
     if y is None:
         raise ValueError("Selection requires y to be passed, but the target y is None.")
     table = as_table(y, "y")
-    if isinstance(y, np.ndarray) and y.dtype.names and (times := censored_table(y, table)):
-        return times, True
-    warn_if_meant_as_times(table)
-    return table, False
+    times = censored_table(y, table)
+    return times or table, times is not None
 
 
 def rows_with_target(table: Table, is_censored: bool) -> np.ndarray:
@@ -43,13 +43,19 @@ def rows_with_target(table: Table, is_censored: bool) -> np.ndarray:
     return rows
 
 
-def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | None) -> Target:
-    """Return the `Target` of a `target_table`, which must hold only its `rows_with_target`."""
+def as_target(
+    table: Table, is_censored: bool, task: str, weight: np.ndarray | None, X: Table
+) -> Target:
+    """Return the `Target` of a `target_table`, which must hold only its `rows_with_target`.
+
+    `X` has the same rows. It shows whether many whole numbers are classes or a quantity.
+    """
     check_choice("task", task, ("auto", "classification", "regression"))
     columns = table.values(keep_missing=True)
     names = table.names or [f"y{j}" for j in range(table.n_columns)]
     is_single = table.n_columns == 1
     if task != "classification":
+        _refuse_stray_words(table)
         suspects = suspect_values(table, columns)
         warn_of_suspects(suspects, lambda j: "the target" if is_single else table.describe(j))
     if is_censored:
@@ -63,9 +69,22 @@ def as_target(table: Table, is_censored: bool, task: str, weight: np.ndarray | N
                 f"{what} has a value in only {len(rows)} of {table.n_rows} rows, and needs one in"
                 f" at least {LEAST_KNOWN}. Leave that target out."
             )
-        outcome = _outcome(what, columns[j, rows], table.is_categorical[j], task)
+        outcome = _outcome(what, columns[j, rows], table.is_categorical[j], task, X.take(rows))
         parsed.append(outcome if is_known[j].all() else _with_placeholders(outcome, is_known[j]))
     return Target(tuple(parsed), names, weight, is_known=None if is_known.all() else is_known)
+
+
+def _refuse_stray_words(table: Table) -> None:
+    """Raise if a target holds a few words among its numbers, which would make each one a class."""
+    for j, mixed in enumerate(table.mixed or ()):
+        if mixed is not None and mixed.words:
+            what = "The target" if table.n_columns == 1 else f"The target {table.describe(j)}"
+            remedy = either("convert it to numbers, with NaN for the words", "use --missing")
+            raise ValueError(
+                f"{what} has words among its numbers: {listed([*map(repr, mixed.words)])}. If it is"
+                f" a measurement, {remedy}. If it names classes, use"
+                f" {setting('task', 'classification')}."
+            )
 
 
 def _with_placeholders(outcome: outcomes.Outcome, is_known: np.ndarray) -> outcomes.Outcome:
@@ -75,7 +94,9 @@ def _with_placeholders(outcome: outcomes.Outcome, is_known: np.ndarray) -> outco
     return outcome.take(source)
 
 
-def _outcome(what: str, values: np.ndarray, is_categorical: bool, task: str) -> outcomes.Outcome:
+def _outcome(
+    what: str, values: np.ndarray, is_categorical: bool, task: str, X: Table
+) -> outcomes.Outcome:
     """Return the kind of outcome that a column's values suggest. Messages call it `what`."""
     distinct, level = np.unique(values, return_inverse=True)
     if len(distinct) == 1:
@@ -90,8 +111,12 @@ def _outcome(what: str, values: np.ndarray, is_categorical: bool, task: str) -> 
         )
     if is_categorical or len(distinct) == 2 or task == "classification":
         return outcomes.Classes(values, label_codes(level))
-    are_few = len(distinct) <= min(MOST_AUTO_CLASSES, len(values) // 2)
-    if task == "auto" and are_few and np.all(distinct == distinct.round()):
+    may_be_classes = 2 * len(distinct) <= len(values) and np.all(distinct == distinct.round())
+    if (
+        task == "auto"
+        and may_be_classes
+        and (len(distinct) <= MOST_AUTO_CLASSES or are_class_codes(distinct, level, X))
+    ):
         return outcomes.OrderedClasses(values, level)
     counts = np.sort(np.bincount(level))
     # A value that is merely the commonest of a few is no spike, and it takes rows to fit two parts.

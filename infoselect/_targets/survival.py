@@ -1,85 +1,134 @@
-"""Recognises and checks censored times: records of (event, time), or of (start, stop, event)."""
+"""Recognises and checks censored times: a time and a status, and perhaps a time of entry."""
+
+import re
+from typing import Any
 
 import numpy as np
 
-from infoselect._checks import warn
-from infoselect._columns import Table
+from infoselect._columns import Table, column_values
 from infoselect._targets.outcomes import CensoredTimes
-from infoselect._words import either, setting
+from infoselect._words import either, listed, setting
 
-EVENT_WORDS = {"1": 1, "true": 1, "0": 0, "false": 0}
-# Of two time fields, the first is the start, unless the second has one of these in its name.
-START_WORDS = ("start", "entry", "enter", "begin")
-# Without such a name, three fields are separate targets if over this share of the rows end before
-# they start. Fewer such rows are taken for errors in the data, and raise ValueError.
+# The usual names of the columns, matched against their words in lower case, joined by spaces.
+START_NAME = re.compile(r"start|entry|\benter|begin")
+TIME_NAME = re.compile(
+    r"time|stop|duration|tenure|follow ?up|\b(t|end|exit|(day|week|month|year)s)\b"
+    r"|^(week|survival)$"
+)
+STATUS_NAME = re.compile(
+    r"\b(e|events?|status|f?u?stat|dead|death|died|deceased|failed|failure|relapsed?|recurrence"
+    r"|churn(ed)?|observed|cens|uncensored|os|pfs|dfs|rfs)\b"
+)
+# Under these names, some tables mark the events with 1, and others the censored times.
+AMBIGUOUS_NAME = re.compile(r"\b(censor|alive|survived)")
+# A status has whole values up to this size. A column with others is a count or a measurement.
+LARGEST_STATUS = 9
+STATUS_WORDS = {"0": 0, "false": 0, "1": 1, "true": 1, "2": 2}
+# Unnamed, three fields are separate targets if over this share of the rows end before they start.
+# Fewer such rows are taken for errors in the data, and raise ValueError.
 MOST_REVERSED = 0.1
+SEPARATE_TARGETS = " If the columns are separate targets, rename them, or pass a plain array."
 
 
-def censored_table(y: np.ndarray, table: Table) -> Table | None:
+def censored_table(y: Any, table: Table) -> Table | None:
     """Return a table of (event, stop) or (event, stop, start), or None if y is no survival data.
 
-    `y` is a structured array, and `table` holds its fields. The event is the field of zeros and
-    ones, whatever its name.
+    `table` holds the columns of `y`. They are censored times if they are named as a time and a
+    status. In a structured array, a field of zeros and ones is the status whatever its name.
     """
-    event_field = _event_field(table)
-    if event_field is None or table.names is None:
+    if table.names is None or table.n_columns < 2:
         return None
-    times = [j for j in range(table.n_columns) if j != event_field]
-    is_named_start = [any(w in table.names[j].casefold() for w in START_WORDS) for j in times]
-    if not is_named_start[-1]:
-        times.reverse()
-    if len(times) == 2 and not any(is_named_start):
-        stop, start = (table.source[j] for j in times)
-        if np.mean(start > stop) > MOST_REVERSED:
-            return None
-    names = [table.names[j] for j in (event_field, *times)]
-    event = _event_flags(y[names[0]], table.source[event_field], names[0])
-    columns = [event, *(table.source[j] for j in times)]
-    return Table(columns, table.n_rows, np.zeros(len(columns), bool), names, "y")
-
-
-def _event_field(table: Table) -> int | None:
-    """Return the position of the column that could be an event indicator, or None.
-
-    It must have at most two values, and the one or two other columns must be numeric.
-    """
-    if table.n_columns not in (2, 3) or table.is_categorical.sum() > 1:
-        return None
+    names = [
+        " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)).lower() for name in table.names
+    ]
     columns = table.values(keep_missing=True)
-    fields = np.flatnonzero(table.is_categorical).tolist() or range(table.n_columns)
-    flags = [j for j in fields if np.isin(columns[j][~np.isnan(columns[j])], (0, 1)).all()]
-    # A start that is always 0 is two-valued too.
+    starts = [j for j, name in enumerate(names) if START_NAME.search(name)]
+    stops = [j for j, name in enumerate(names) if TIME_NAME.search(name) and j not in starts]
+    candidates = [j for j in range(len(names)) if j not in starts + stops]
+    status = _named_status(table, columns, names, candidates) if stops else None
+    is_named = status is not None
+    if not is_named and isinstance(y, np.ndarray):
+        status = _flag_field(table, columns, starts)
+    if status is None:
+        return None
+
+    times = sorted(set(range(len(names))) - {status}, key=lambda j: (j in starts, -j))
+    if is_named and not (
+        len(times) <= 2
+        and set(times) <= {*starts, *stops}
+        and not table.is_categorical[times].any()
+    ):
+        raise ValueError(
+            f"The target seems to hold censored times, in {listed([*map(repr, table.names)])}. Pass"
+            " only a numeric time, a status, and any time of entry under the name 'start'."
+            + either(SEPARATE_TARGETS, "")
+        )
+    is_unnamed_interval = len(times) == 2 and not is_named and not starts
+    if is_unnamed_interval and np.mean(columns[times[1]] > columns[times[0]]) > MOST_REVERSED:
+        return None
+    if AMBIGUOUS_NAME.search(names[status]):
+        raise ValueError(
+            f"The name of {table.describe(status)} does not say whether 1 marks an event or a"
+            " censored time. Name it 'event', with 1 or True where the event was seen."
+        )
+    source = [_event_flags(y, table, status, columns[status]), *columns[times]]
+    headings = [table.names[j] for j in (status, *times)]
+    return Table(source, table.n_rows, np.zeros(len(source), bool), headings, "y")
+
+
+def _named_status(
+    table: Table, columns: np.ndarray, names: list[str], candidates: list[int]
+) -> int | None:
+    """Return the position of the first candidate with the name and the values of a status."""
+    for j in candidates:
+        if STATUS_NAME.search(names[j]) or AMBIGUOUS_NAME.search(names[j]):
+            known = columns[j][~np.isnan(columns[j])]
+            if np.isin(known, np.arange(-1, LARGEST_STATUS + 1)).all():
+                return j
+    return None
+
+
+def _flag_field(table: Table, columns: np.ndarray, starts: list[int]) -> int | None:
+    """Return the position of the two-valued field beside one or two numeric ones, or None."""
+    if table.n_columns > 3 or table.is_categorical.sum() > 1:
+        return None
+    # A start may be two-valued too, so the usual places of the status come first: last, then first.
+    fields = np.flatnonzero(table.is_categorical).tolist() or [table.n_columns - 1, 0, 1]
+    flags = [
+        j
+        for j in fields
+        if j not in starts and np.isin(columns[j][~np.isnan(columns[j])], (0, 1)).all()
+    ]
     return next((j for j in flags if (columns[j] == 1).any()), next(iter(flags), None))
 
 
-def _event_flags(field: np.ndarray, codes: np.ndarray, name: str) -> np.ndarray:
-    """Return 1 for an event and 0 for a censored time. Text is read by its words, not its codes."""
-    flags = codes.astype(float)
-    for code in np.unique(flags[flags == flags]):
-        word = field[np.argmax(codes == code)]
-        if isinstance(word, str | bytes):
-            word = word.decode("latin-1") if isinstance(word, bytes) else str(word)
-            if (flag := EVENT_WORDS.get(word.strip().casefold().removesuffix(".0"))) is None:
+def _event_flags(y: Any, table: Table, position: int, status: np.ndarray) -> np.ndarray:
+    """Return 1 for an event and 0 for a censored time, from a status of 0 and 1, or of 1 and 2.
+
+    `status` holds the column at `position`. Text and categories are read by their words.
+    """
+    known = np.flatnonzero(~np.isnan(status))
+    values, first, level = np.unique(status[known], return_index=True, return_inverse=True)
+    if table.is_categorical[position]:
+        for index, item in enumerate(column_values(y, position, known[first])):
+            word = item.decode("latin-1") if isinstance(item, bytes) else str(item)
+            if (value := STATUS_WORDS.get(word.strip().casefold().removesuffix(".0"))) is None:
                 raise ValueError(
-                    f"The field {name!r} of y holds {word!r}, which does not say whether the event"
-                    " was seen. Make it True or 1 for an event, and False or 0 for a censored time."
-                    " For several targets, pass a table and not records."
+                    f"The status, {table.describe(position)}, holds {word!r}, which does not say"
+                    " whether the event was seen. Make it True or 1 for an event, and False or 0"
+                    " for a censored time." + either(SEPARATE_TARGETS, "")
                 )
-            flags[codes == code] = flag
-    return flags
-
-
-def warn_if_meant_as_times(table: Table) -> None:
-    """Warn if a table of targets looks like survival data: times, and an indicator "event"."""
-    names = [name.casefold() for name in table.names or ()]
-    has_time = any(word in name for name in names for word in ("time", "stop", *START_WORDS))
-    if "event" in names and (has_time or _event_field(table) is not None):
-        as_records = "pass just the times and an event of 0 or 1, as to_records(index=False)"
-        remedy = either(as_records, "use --event")
-        warn(
-            f"The {table.n_columns} columns of the target were read as separate targets. If they"
-            f" are censored times, {remedy}."
+            values[index] = value
+    if not (set(values) <= {0, 1} or set(values) <= {1, 2}):
+        raise ValueError(
+            f"The status, {table.describe(position)}, has the values"
+            f" {listed([f'{value:g}' for value in np.unique(values)])}, and competing risks are not"
+            " supported. Select for one cause at a time: make the status 1 for that cause, and 0"
+            " for the others, which then count as censored." + either(SEPARATE_TARGETS, "")
         )
+    flags = np.full(len(status), np.nan)
+    flags[known] = values[level] - (2 in values)
+    return flags
 
 
 def censored_times(table: Table, columns: np.ndarray, task: str) -> CensoredTimes:
@@ -101,8 +150,7 @@ def censored_times(table: Table, columns: np.ndarray, task: str) -> CensoredTime
         raise ValueError(
             f"{subject} has a start that is not before its stop in {is_empty.sum()} of {len(stop)}"
             f" rows, first at row {table.row_number(row)}: {start[row]:g} and {stop[row]:g}."
-            " Correct or drop those rows."
-            + either(" For three separate targets, pass a table and not records.", "")
+            " Correct or drop those rows." + either(SEPARATE_TARGETS, "")
         )
     if event.sum() < 2:
         raise ValueError(

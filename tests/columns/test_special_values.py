@@ -110,7 +110,10 @@ def frame(rng):
 def test_every_entry_names_the_column_and_the_mark(frame, call, mark):
     y = frame["a"] + frame["b"]
     frame["b"] = [mark if row % 20 == 0 else value for row, value in enumerate(frame["b"])]
-    with pytest.warns(UserWarning, match=f"{mark}'? in column 'b'"):
+    expected = pytest.warns(UserWarning, match=f"{mark}'? in column 'b'")
+    if (call, mark) == ("targets", "n.d."):
+        expected = pytest.raises(ValueError, match=f"column 'b'.*{mark}")
+    with expected:
         CALLS[call](frame, y)
 
 

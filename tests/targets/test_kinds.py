@@ -41,13 +41,23 @@ def test_a_rare_flag_that_misses_a_rare_class_is_no_evidence():
 def test_a_small_class_among_large_ones(rng):
     X, y = rng.normal(size=(4000, 10)), rng.choice(["a", "b", "rare"], 4000, p=[0.5, 0.49, 0.01])
     X[y == "rare", 6] += 1.5
-    assert chosen(X, y) == [6]
+    assert chosen(X, y, "significant") == [6]
 
 
 def test_whole_numbers_that_are_only_codes_lose_nothing(rng):
     X, y = rng.normal(size=(600, 10)), rng.integers(7, size=600)
     X[:, 4] += (y - 3) ** 2 % 3
     assert chosen(X, y) == chosen(X, y.astype(str)) == [4]
+
+
+@pytest.mark.parametrize("word", ["n.d.", "<0.1"])
+def test_words_among_the_numbers_of_a_target_are_refused(rng, word):
+    X = rng.normal(size=(200, 2))
+    y = np.where(np.arange(200) % 50, (3 * X[:, 0]).round(1).astype(str), word)
+    for fit in (chosen, mutual_info_scores):
+        with pytest.raises(ValueError, match=f"words among its numbers: {word!r}.*NaN"):
+            fit(X, y)
+    assert mutual_info_scores(X, y, task="classification").argmax() == 0
 
 
 def test_many_class_numbers_taken_for_a_quantity_show(rng):
@@ -151,6 +161,6 @@ def test_a_close_fit_of_a_rating_has_no_more_than_its_information(rng, n_values)
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_column_is_said_to_be_left_only_if_none_is(seed):
-    selector = PSSSelector(random_state=seed).fit(*load_iris(return_X_y=True))
+    selector = PSSSelector("significant", random_state=seed).fit(*load_iris(return_X_y=True))
     assert ("No column is left" in selector.stop_reason_) == (len(selector.order_) == 4)
     assert "leak" not in selector.stop_reason_

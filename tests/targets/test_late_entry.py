@@ -31,7 +31,7 @@ def test_residuals_are_those_of_a_naive_risk_set(rng, is_weighted):
     event = rng.random(80) < 0.6
     weight = rng.uniform(0.2, 1, 80).astype(np.float32) if is_weighted else np.ones(80)
     table, is_censored = target_table(np.rec.fromarrays([start, stop, event]))
-    target = as_target(table, is_censored, "auto", weight if is_weighted else None)
+    target = as_target(table, is_censored, "auto", weight if is_weighted else None, table)
     log_hazard = rng.normal(size=80)
     expected = event.astype(float)
     for row in np.flatnonzero(event):
@@ -76,16 +76,6 @@ def test_a_start_must_come_before_its_stop(rng, length):
     y["stop"][17] = y["start"][17] + length
     with pytest.raises(ValueError, match=r"not before its stop in 1 of .* at row 17"):
         PSSSelector().fit(X, y)
-
-
-@pytest.mark.parametrize(
-    "slip",
-    [lambda t: t, lambda t: t.to_records(), lambda t: records(t.assign(event=t["event"] + 1))],
-)
-def test_times_in_another_form_are_several_targets_with_a_warning(rng, slip):
-    X, times = cohort(rng)
-    with pytest.warns(UserWarning, match="separate targets.*to_records"):
-        assert "targets" in PSSSelector(1).fit(X, slip(times)).task_
 
 
 def test_the_command(rng, tmp_path, capsys):

@@ -83,13 +83,14 @@ def read_observations(
     if weight is not None:
         weight = _mean_over_copies(weight, original) if n_copies else weight
         weight = weight if np.ptp(weight) else None
-    target = as_target(outcomes.take(rows), is_censored, task, weight)
+    table = table.take(rows)
+    target = as_target(outcomes.take(rows), is_censored, task, weight, table)
     notes = [target.describe()]
     if has_counts:
         notes.append(f"{len(rows):,} observations from counts")
     if n_copies:
         notes.append(f"{n_copies} copied row{'s' * (n_copies > 1)} left out")
-    return Observations(table.take(rows), target, n_given, has_counts, rows_without_target, notes)
+    return Observations(table, target, n_given, has_counts, rows_without_target, notes)
 
 
 def _rows_that_count(
