@@ -41,7 +41,9 @@ def test_dependent_rows_widen_the_interval(rng):
         (rng.normal(size=20)[subject] + 0.5 * rng.normal(size=2000), {"groups": subject}),
         (lfilter([1], [1, -0.98], rng.normal(size=2000)), {"time_ordered": True}),
     ):
-        plain, careful = (confidence_interval(entropy, series, **o) for o in ({}, option))
+        plain, careful = (
+            confidence_interval(entropy, series, **o) for o in ({"time_ordered": False}, option)
+        )
         assert careful.high - careful.low > 2 * (plain.high - plain.low)
 
 
