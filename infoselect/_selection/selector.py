@@ -80,8 +80,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         Any other method, such as `Grid(2)` or "kl", runs the paper's criterion: the largest
         estimate of I(chosen + candidate; y). `mi_path_` then holds those raw values.
     task : {"auto", "classification", "regression"}, default="auto"
-        "auto" reads text, booleans, categories, any two values, and whole numbers with at most 20
-        values as classes. `task_` says how y was read.
+        "auto" reads text, booleans, categories, any two values, and up to 20 whole numbers as
+        classes, and more if X shows that they are codes. `task_` says how y was read.
     alpha : float, default=0.05
         The level of each step's test, which allows for taking the best of all the candidates.
     include : list of str or int, optional
@@ -217,8 +217,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         X : array, DataFrame, sparse matrix or Dask collection of shape (rows, columns)
             The candidates. Copies of a row, as from oversampling, count once.
         y : array, series or table
-            Classes or numbers; a table of several such targets; or censored times, as a structured
-            array of (event, time) or (start, stop, event) records. Rows pair with X by position.
+            Classes or numbers; a table of several such targets; or censored times, as a table or
+            records of (time, status) or (start, stop, status). Rows pair with X by position.
             Each target uses the rows in which it is known.
         groups : array or series of shape (rows,), optional
             Rows of one group, such as a subject, are held out and tested together. Where y varies
