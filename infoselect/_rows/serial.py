@@ -25,8 +25,10 @@ LEAST_INFLATION = 1.25
 # The z-scores that the target's autocorrelation, and then a column's, must reach. Lower ones would
 # treat more tables of independent rows in blocks, which costs power.
 TARGET_Z, COLUMN_Z = 3.5, 4.0
-# The target is regressed on this many columns, and stands for this many of its commonest classes.
-N_LEADERS = 5
+# The target is regressed on this many columns with their squares, and then on up to one column for
+# this many rows. With fewer, a target would seem serial where only its many causes are.
+N_LEADERS, ROWS_PER_COLUMN = 5, 16
+# This many of the commonest classes stand for a target.
 N_CLASSES = 4
 
 
@@ -37,10 +39,11 @@ def is_serial(X: Glance, y: Glance, given: Adjustment | None = None) -> bool:
     """
     outputs = _outputs(y)
     covariances = np.abs(X.scores @ outputs.T).max(axis=1)
-    leaders = X.scores[np.argsort(-covariances, kind="stable")[:N_LEADERS]]
-    terms = np.vstack([leaders, np.square(leaders)])
+    n_columns = max(N_LEADERS, outputs.shape[1] // ROWS_PER_COLUMN)
+    leaders = X.scores[np.argsort(-covariances, kind="stable")[:n_columns]]
+    terms = np.vstack([np.square(leaders[:N_LEADERS]), leaders])
     # Nearly all tables of independent rows end here, before the slower regressions.
-    if not _memory(_residuals(outputs, terms)).any():
+    if not _memory(_residuals(outputs, terms[: 2 * N_LEADERS])).any():
         return False
 
     n_values = np.count_nonzero(np.diff(X.values, axis=1), axis=1) + 1
