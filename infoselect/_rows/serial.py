@@ -43,7 +43,7 @@ def is_serial(X: Glance, y: Glance, given: Adjustment | None = None) -> bool:
     leaders = X.scores[np.argsort(-covariances, kind="stable")[:n_columns]]
     terms = np.vstack([np.square(leaders[:N_LEADERS]), leaders])
     # Nearly all tables of independent rows end here, before the slower regressions.
-    if not _memory(_residuals(outputs, terms[: 2 * N_LEADERS])).any():
+    if not _memory(_residuals(outputs, terms[: 2 * N_LEADERS])).any() or _is_tally(X, y, given):
         return False
 
     n_values = np.count_nonzero(np.diff(X.values, axis=1), axis=1) + 1
@@ -65,6 +65,14 @@ def is_serial(X: Glance, y: Glance, given: Adjustment | None = None) -> bool:
         if (products.sum(axis=1) > least).any():
             return True
     return False
+
+
+def _is_tally(X: Glance, y: Glance, given: Adjustment | None) -> bool:
+    """Return whether the rows are an expanded table of counts: equal ones all stand together."""
+    others = () if given is None else (*given.labels, given.terms)
+    rows = np.nan_to_num(np.vstack([X.values, y.values, *others]), nan=np.inf)
+    n_runs = 1 + np.count_nonzero((rows[:, 1:] != rows[:, :-1]).any(axis=0))
+    return 2 * n_runs <= rows.shape[1] and n_runs == np.unique(rows, axis=1).shape[1]
 
 
 def _outputs(y: Glance) -> np.ndarray:

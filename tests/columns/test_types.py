@@ -77,7 +77,6 @@ def column(kind):
     return [None, *(KINDS[kind](int(k)) for k in LEVEL[1:])]
 
 
-@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 @pytest.mark.parametrize("library", LIBRARIES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_type_means_the_same_everywhere(y, kind, library):
