@@ -18,7 +18,7 @@ _HOMES = {
         "mutual_information",
         "total_correlation",
     ],
-    "_selection": ["PSSSelector", "mutual_info_scores", "selection_frequencies"],
+    "_selection": ["PSSSelector", "mutual_info_scores", "select_lags", "selection_frequencies"],
 }
 
 if TYPE_CHECKING:
@@ -34,7 +34,12 @@ if TYPE_CHECKING:
         mutual_information,
         total_correlation,
     )
-    from infoselect._selection import PSSSelector, mutual_info_scores, selection_frequencies
+    from infoselect._selection import (
+        PSSSelector,
+        mutual_info_scores,
+        select_lags,
+        selection_frequencies,
+    )
 else:
 
     def __getattr__(name: str) -> object:
@@ -66,6 +71,7 @@ __all__ = [
     "mutual_information",
     "plot",
     "read_table",
+    "select_lags",
     "selection_frequencies",
     "total_correlation",
 ]

@@ -7,7 +7,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -89,3 +89,9 @@ def import_extra(module: str, needed_by: str) -> Any:
         extra = {"mne": "eeg", "matplotlib": "plot"}[package]
         message = f"{needed_by} needs the {extra!r} extra: run `pip install {package}`."
         raise ImportError(message) from None
+
+
+def check_alpha(alpha: Any) -> float:
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha={alpha!r} is not valid. Use a level between 0 and 1.")
+    return float(alpha)

@@ -7,6 +7,8 @@ label. Labels are coded 0, 1, ... from the commonest down, so their spelling nev
 from infoselect._columns.containers import (
     as_frame,
     as_table,
+    date_columns,
+    date_index,
     in_memory,
     is_dask,
     is_frame,

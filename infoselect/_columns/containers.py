@@ -1,6 +1,7 @@
 """Takes any library's table apart into columns."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -140,3 +141,29 @@ def _from_pandas(frame: Any, role: str) -> Table:
 def in_memory(data: Any) -> Any:
     """Compute a Dask collection, such as the target, and return anything else as it is."""
     return data.compute() if is_dask(data) else data
+
+
+def date_columns(data: Any) -> list[int]:
+    """Return the positions of a table's columns of dates, with or without a time of day."""
+    frame = as_frame(data)
+    if isinstance(frame, pl.DataFrame):
+        return [j for j, dtype in enumerate(frame.dtypes) if dtype in (pl.Date, pl.Datetime)]
+    if not is_frame(frame):
+        return []
+    return [
+        j
+        for j, dtype in enumerate(frame.dtypes)
+        if _is_date(dtype)
+        or (dtype.name == "object" and not is_dask(frame) and isinstance(frame.iat[0, j], date))
+    ]
+
+
+def date_index(data: Any) -> Table | None:
+    """Return the index of a pandas table as one column, if it holds dates."""
+    if is_dask(data) or not hasattr(data, "iloc") or not _is_date(data.index.dtype):
+        return None
+    return as_table(data.index, "the index")
+
+
+def _is_date(dtype: Any) -> bool:
+    return dtype.kind == "M" or dtype.name.startswith("period")

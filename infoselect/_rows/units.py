@@ -38,7 +38,9 @@ def check_time_ordered(value: Any) -> bool | None:
     return None if value == "auto" else value
 
 
-def group_codes(groups: Any, n_given: int, rows: np.ndarray | None) -> np.ndarray:
+def group_codes(
+    groups: Any, n_given: int, rows: np.ndarray | None, least: int = LEAST_UNITS
+) -> np.ndarray:
     """Check the user's `groups`, and return them numbered from 0.
 
     `n_given` is the number of rows that the user passed, and `rows` those in use, or None for all.
@@ -53,7 +55,7 @@ def group_codes(groups: Any, n_given: int, rows: np.ndarray | None) -> np.ndarra
     if np.isnan(values).any():
         raise ValueError("groups has missing values. Give every row a group, or drop the row.")
     unit = label_codes(values)
-    if unit.max() + 1 < LEAST_UNITS:
+    if unit.max() + 1 < least:
         raise ValueError(
             f"groups has {unit.max() + 1} different values, and holding out whole groups needs"
             f" at least {LEAST_UNITS}. Use finer groups, or leave groups out."

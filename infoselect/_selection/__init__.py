@@ -35,5 +35,6 @@ open
 """
 
 from infoselect._selection.frequencies import selection_frequencies
+from infoselect._selection.lags import find_lags, select_lags
 from infoselect._selection.scores import mutual_info_scores
 from infoselect._selection.selector import PSSSelector

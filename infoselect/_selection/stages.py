@@ -27,7 +27,7 @@ def fit_stages(
     is_validated = parameters.cv is not None or scoring is not None or not is_quick
     splits = study.make_splits() if is_validated else []
     with progress_bar(parameters.progress, settings.count, "selecting", "column") as bar:
-        candidates = Candidates(study, run.threads, is_validated and settings.count is None)
+        candidates = Candidates.of(study, run.threads, is_validated and settings.count is None)
         request = Request(
             settings.count, settings.most, settings.alpha, roles.include, criterion, bar.update
         )

@@ -38,7 +38,7 @@ def explain_columns(
 ) -> Explanation:
     """Cross-validate a model with all the chosen columns, without each, and with substitutes."""
     splits = study.make_splits()
-    candidates = Candidates(study, threads)
+    candidates = Candidates.of(study, threads)
     plan = study.plan
     fitter = CrossFitter(plan, threads, is_rough=False)
     fit = fitter.extend(fitter.empty, candidates.fetch(chosen[:MOST_FITTED]))

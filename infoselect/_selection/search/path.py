@@ -63,12 +63,19 @@ class Path:
     allows_sets: bool
 
 
-def find_path(candidates: Candidates, request: Request, threads: Threads) -> Path:
-    """Order the columns, using only the rows that `candidates` sees."""
+def take_steps(
+    candidates: Candidates, request: Request, threads: Threads
+) -> tuple[Stepwise, dict[int, int | None]]:
+    """Step forward and revise. Return the search, and what `Path` calls `displaced`."""
     effort = FOLD if not candidates.is_whole else COUNT if request.count else WHOLE
     search = Stepwise(candidates, request, effort, threads)
     for position in request.include:
         search.include(position)
+    if request.first:
+        is_waiting = search.is_open & ~np.isin(np.arange(candidates.n_columns), request.first)
+        search.is_open[is_waiting] = False
+        search.forward()
+        search.is_open[is_waiting] = True
     search.forward()
 
     displaced: dict[int, int | None] = {}
@@ -83,7 +90,12 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
             # Given the same columns, a second choice would only react to the first, and can cycle.
             has_changed = search.conditions != conditions and renew_joint_steps(search, displaced)
             conditions = search.conditions
+    return search, displaced
 
+
+def find_path(candidates: Candidates, request: Request, threads: Threads) -> Path:
+    """Order the columns, using only the rows that `candidates` sees."""
+    search, displaced = take_steps(candidates, request, threads)
     chosen = search.positions
     ranking = search.ranking
     if request.count is None:

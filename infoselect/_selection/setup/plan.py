@@ -38,6 +38,12 @@ class Stream(IntEnum):
     GLOBAL_TEST = 7
     STRATIFIED_TEST = 8
     OPTIMISM = 9
+    TIES = 10
+
+
+def shuffled_rows(n_rows: int, seed: int) -> np.ndarray:
+    """Return the order into which a plan with this seed puts the rows."""
+    return np.random.default_rng([seed, Stream.SHUFFLE]).permutation(n_rows)
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,7 @@ class Plan:
         start: np.ndarray | None = None,
     ) -> "Plan":
         """Shuffle a whole table's rows, starting from the order `start` if it is given."""
-        rows = np.random.default_rng([seed, Stream.SHUFFLE]).permutation(target.n_rows)
+        rows = shuffled_rows(target.n_rows, seed)
         shuffle = Shuffle(rows if start is None else start[rows])
         unit = None if unit is None else unit[shuffle.rows].astype(np.uint32)
         time = None if sequence is None else np.argsort(sequence)[shuffle.rows]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._checks import Seed, check_count, is_integer, warn
+from infoselect._checks import Seed, check_alpha, check_count, is_integer, warn
 from infoselect._methods import Method
 from infoselect._words import GOALS, counted, named, setting
 
@@ -55,9 +55,7 @@ class Settings:
     @classmethod
     def of(cls, parameters: Parameters, n_columns: int, n_included: int) -> "Settings":
         asked = parameters.n_features_to_select
-        alpha = parameters.alpha
-        if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-            raise ValueError(f"alpha={alpha!r} is not valid. Use a level between 0 and 1.")
+        alpha = check_alpha(parameters.alpha)
         tolerance = _tolerance(parameters.tolerance)
         least, most = _limits(parameters, n_columns, n_included)
         is_word = isinstance(asked, str) and asked in GOALS
@@ -67,9 +65,7 @@ class Settings:
                 f"{setting('n_features_to_select', asked)} asks for {counted(count, 'column')},"
                 f" but the limits allow {least} to {most}. Leave the limits out, or use a word."
             )
-        settings = cls(
-            str(asked) if is_word else "count", count, least, most, float(alpha), tolerance
-        )
+        settings = cls(str(asked) if is_word else "count", count, least, most, alpha, tolerance)
         if tolerance is not None and settings.mode not in ("auto", "fewest"):
             warn(
                 f"{setting('tolerance', tolerance)} has no effect with"

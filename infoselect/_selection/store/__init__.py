@@ -5,8 +5,9 @@ search never reads them directly. `store.ask(Block.method, columns, ...)` runs t
 block that holds some of the columns, and joins the results.
 """
 
+from infoselect._selection.store.blocks import SortedBlock
 from infoselect._selection.store.candidates import MOST_VALUES, Candidates
-from infoselect._selection.store.local import in_blocks
+from infoselect._selection.store.local import LocalStore, in_blocks
 from infoselect._selection.store.sparse import SparseBlock
 from infoselect._selection.store.statistics import ColumnStatistics
 from infoselect._selection.store.univariate import Sorted, Univariate

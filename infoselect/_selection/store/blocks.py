@@ -68,22 +68,34 @@ class Block:
             self._categories[int(j)] = label[plan.shuffle.rows].astype(np.uint32)
             values[j], self.is_categorical[j] = _target_encoding(label, plan, is_training)
             orders[j] = ranks.sort_columns(values[j : j + 1], plan.shuffle)[0]
+        self._keep(
+            orders,
+            univariate,
+            table.is_sparse,
+            varies=np.asarray(varies),
+            is_encoded=is_encoded,
+            fingerprint=fingerprint,
+            nats=nats,
+            evidence=evidence,
+        )
+
+    def _keep(
+        self, orders: np.ndarray, univariate: Univariate, is_sparse: bool, **fields: np.ndarray
+    ) -> None:
+        """Store the orders, and complete the `fields` of the columns' statistics."""
+        plan = univariate.plan
         self._edges = trends.even_cuts(orders, TREND_BINS)
-        self._orders = SparseOrders(orders) if table.is_sparse and not plan.adjustments else orders
+        self._orders = SparseOrders(orders) if is_sparse and not plan.adjustments else orders
         self._sample = plan.sample
-        is_sampled = len(plan.sample) < plan.n_rows and not table.is_sparse
+        is_sampled = len(plan.sample) < plan.n_rows and not is_sparse
         self._sample_orders = ranks.some_rows(orders, plan.sample) if is_sampled else None
 
         all_columns = np.arange(len(orders))
         by_units = self._unit_evidence(all_columns, [scorer.test for scorer in univariate.scorers])
+        fields["evidence"] = np.minimum(fields["evidence"], by_units)
+        n_values = np.count_nonzero(orders < ranks.TIED, axis=1)
         self._statistics = as_records(
-            varies=np.asarray(varies),
-            is_categorical=self.is_categorical,
-            is_encoded=is_encoded,
-            n_values=np.count_nonzero(orders < ranks.TIED, axis=1),
-            fingerprint=fingerprint,
-            nats=nats,
-            evidence=np.minimum(evidence, by_units),
+            **fields, is_categorical=self.is_categorical, n_values=n_values
         )
 
     def _with_permutation_test(
@@ -199,6 +211,36 @@ class Block:
             categories = self._categories.get(int(j))
             result[index] = Column(codes, bool(self.is_categorical[j]), more, categories)
         return result
+
+
+class SortedBlock(Block):
+    """A block of columns that are sorted already, so that several targets can share the orders.
+
+    A category among them has at most `FEW_VALUES` values, as none is encoded from the target.
+    """
+
+    def __init__(
+        self,
+        orders: np.ndarray,
+        is_categorical: np.ndarray,
+        n_missing: np.ndarray,
+        univariate: Univariate,
+    ) -> None:
+        self.is_categorical = is_categorical
+        self.n_missing = n_missing
+        self._more = {}
+        self._categories = {}
+        nats, evidence = univariate.weigh(Sorted.of(orders, is_categorical))
+        self._keep(
+            orders,
+            univariate,
+            is_sparse=False,
+            varies=np.asarray((orders[:, 1:] < ranks.TIED).any(axis=1)),
+            is_encoded=np.zeros(len(orders), bool),
+            fingerprint=order_hashes(orders),
+            nats=nats,
+            evidence=evidence,
+        )
 
 
 def as_records(**fields: np.ndarray) -> np.ndarray:

@@ -25,11 +25,11 @@ MOST_VALUES = 1 << 25
 
 
 class Candidates:
-    """Sorts a study's columns, and answers a path's questions in terms of the path's own rows.
+    """Answers a path's questions about some sorted columns, in terms of the path's own rows.
 
     The columns are sorted once, on all the rows. In the view of a fold, a row that the path must
     not see is given a residual and a weight of 0, or a cell of its own, so that it adds nothing to
-    any answer.
+    any answer. Folds and the columns' own values need the `study` that they came from.
 
     Attributes
     ----------
@@ -43,14 +43,21 @@ class Candidates:
         Whether the codes of all the columns are in memory. `keep_codes` asks for that, if they fit.
     """
 
-    def __init__(self, study: Study, threads: Threads, keep_codes: bool = False) -> None:
-        self.plan = self._table_plan = study.plan
+    def __init__(
+        self,
+        store: ColumnStore,
+        univariate: Univariate,
+        is_usable: np.ndarray,
+        study: Study | None = None,
+        keep_codes: bool = False,
+    ) -> None:
+        self.plan = self._table_plan = plan = univariate.plan
         self._study = study
-        self._univariate = Univariate(study.plan)
-        self.store = _sorted_columns(study, self._univariate, threads)
-        self.statistics = ColumnStatistics.gather(self.store, study.plan, study.roles.is_usable)
+        self._univariate = univariate
+        self.store = store
+        self.statistics = ColumnStatistics.gather(store, plan, is_usable)
         self.is_whole = True
-        self.holds_all = keep_codes and self.n_columns * len(study.plan.sample) <= MOST_VALUES
+        self.holds_all = keep_codes and self.n_columns * len(plan.sample) <= MOST_VALUES
         self._codes = None
         if self.holds_all:
             self._codes = self.store.ask(Block.sample_codes, np.arange(self.n_columns))
@@ -58,9 +65,17 @@ class Candidates:
         self._fetched: dict[int, Column] = {}
         self._recent: set[int] = set()
 
+    @classmethod
+    def of(cls, study: Study, threads: Threads, keep_codes: bool = False) -> "Candidates":
+        """Sort the columns of a study."""
+        univariate = Univariate(study.plan)
+        store = _sorted_columns(study, univariate, threads)
+        return cls(store, univariate, study.roles.is_usable, study, keep_codes)
+
     @lazy
     def _encoded(self) -> dict[int, Table]:
         """The values of each column or feature group whose codes were made from the target."""
+        assert self._study is not None
         table, roles = self._study.table, self._study.roles
         encoded = np.flatnonzero(self.statistics.is_encoded).tolist()
         return {position: table.fetch(roles.columns_of([position])) for position in encoded}
@@ -141,6 +156,7 @@ class Candidates:
     def sample_values(self, columns: np.ndarray) -> np.ndarray:
         """Return scaled values on the path's sample, or NaN if the store transformed a column."""
         study = self._study
+        assert study is not None
         table = study.table.fetch(columns.tolist())
         values = table.values()[:, study.sample_rows]
         values -= values.mean(axis=1, keepdims=True)
