@@ -104,6 +104,16 @@ def parser() -> argparse.ArgumentParser:
     _add_plot(select)
     _add_common(select, ["table", "json", "csv"])
 
+    lags = command("commands.lags", "lags", "find which lags of which series predict a target")
+    add = lags.add_argument
+    add("--max-lag", type=int, required=True, metavar="N", help="look this many steps back")
+    add("--target", **LIST_OPTION, help="the series to predict (default: each in turn)")
+    add("--time", metavar="COLUMN", help="each row's time (default: the only date column, if any)")
+    add("--groups", metavar="COLUMN", help="trials or subjects, between which no lag crosses")
+    add("--alpha", type=float, default=0.05, help="the level for the whole table (default 0.05)")
+    _add_plot(lags)
+    _add_common(lags, ["table", "json", "csv"])
+
     for name, about in (("entropy", "the joint entropy"), ("tc", "the total correlation")):
         subparser = command(f"commands.{name}", name, f"estimate {about} of columns")
         subparser.add_argument("--columns", **LIST_OPTION, help="the columns to use (default: all)")
@@ -221,7 +231,7 @@ def _add_common(
     add("file", metavar="FILE", help=f"{file_help}; - is standard input")
     add("--drop", **LIST_OPTION, help="leave these columns out")
     add("--format", choices=formats, default="table")
-    if subparser.get_default("command") != "signals.compare":
+    if subparser.get_default("command") not in ("signals.compare", "commands.lags"):
         add("--method", choices=METHODS, default="adaptive")
     add("--seed", type=int, default=0, metavar="N")
     add("--jobs", type=int, default=-1, metavar="N", help="threads (default: all cores)")

@@ -1,4 +1,4 @@
-"""Runs the commands that work on tables: `demo`, `select`, `entropy`, `tc`, `mi`, `matrix`."""
+"""Runs the commands on tables: `demo`, `select`, `lags`, `entropy`, `tc`, `mi` and `matrix`."""
 
 import fnmatch
 from argparse import Namespace
@@ -21,6 +21,7 @@ from infoselect._columns import as_table, in_memory
 from infoselect._io import TABLE_SUFFIXES, write_table
 from infoselect._measures import related_together
 from infoselect._pages import FittedSelection, save_page, selection_page
+from infoselect._selection import find_lags
 
 
 def demo(arguments: Namespace) -> None:
@@ -217,6 +218,31 @@ def _select_on_cluster(arguments: Namespace) -> FittedSelection:
         fit, reduced = _select(kept, arguments, arguments.categorical)
         _write_output(fit, reduced, arguments)
     return fit
+
+
+def lags(arguments: Namespace) -> None:
+    """Print the lags of the file's series that help to predict each target."""
+    files.check_outputs(arguments)
+    design = [*filter(None, [arguments.time, arguments.groups])]
+    named = [*arguments.target, *design]
+    table = files.read(arguments, named)
+    files.check_columns(named, table.columns, arguments.drop)
+    for name in design:
+        if named.count(name) > 1:
+            raise ValueError(f"Column {name!r} can be only one of --target, --time and --groups.")
+    links = find_lags(
+        files.pick(table, [name for name in table.columns if name != arguments.groups]),
+        arguments.max_lag,
+        time=arguments.time,
+        targets=list(dict.fromkeys(arguments.target)) or None,
+        groups=table[arguments.groups] if arguments.groups else None,
+        alpha=arguments.alpha,
+        n_jobs=arguments.jobs,
+        random_state=arguments.seed,
+        progress="auto",
+    )
+    print(display.lags(links, arguments.format))
+    files.save_plot(lambda: plot.lags(links), arguments.plot)
 
 
 def _print_measure(

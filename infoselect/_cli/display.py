@@ -207,6 +207,24 @@ def aligned(rows: list[list[str]], alignments: str) -> list[str]:
     return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
 
 
+def lags(links: pl.DataFrame, style: str) -> str:
+    """Return the table of `select_lags`."""
+    if style == "json":
+        return json.dumps({"links": links.to_dicts(), "unit": "nats"})
+    if style == "csv":
+        return as_csv(links).rstrip("\n")
+    if links.is_empty():
+        return "No link was found."
+    rows = [["target", "source", "lag", "information", "p-value"]]
+    for target, source, lag, information, p_value in links.rows():
+        rows.append([target, source, str(lag), f"{information:.4f}", _format_p_value(p_value)])
+    closing = (
+        "information is what a lag adds to the prediction of its target, in nats.",
+        "A link is predictive, and is not proof of a cause.",
+    )
+    return "\n".join([*aligned(rows, "<<>>>"), "", *closing])
+
+
 def comparison(table: pl.DataFrame) -> str:
     """Return the table of `compare_ica` as aligned text, with notes and a legend."""
     rows = [["name", "mir", "behind", "error", ""]]

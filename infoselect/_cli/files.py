@@ -50,7 +50,7 @@ def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame
         listed = ", ".join(map(repr, indexes))
         warn(
             f"Left out as the index that was stored with the table: {listed}. To use such a column,"
-            " name it, as with --include or --columns."
+            " name it, as with --include, --columns or --time."
         )
     kept = (series for series in loaded.table if series.name not in (*indexes, *arguments.drop))
     return pl.DataFrame(
