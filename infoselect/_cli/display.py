@@ -219,7 +219,7 @@ def lags(links: pl.DataFrame, style: str) -> str:
     for target, source, lag, information, p_value in links.rows():
         rows.append([target, source, str(lag), f"{information:.4f}", _format_p_value(p_value)])
     closing = (
-        "information is what a lag adds to the prediction of its target, in nats.",
+        "information is what a lag adds to the target's other links, in nats.",
         "A link is predictive, and is not proof of a cause.",
     )
     return "\n".join([*aligned(rows, "<<>>>"), "", *closing])

@@ -106,7 +106,8 @@ def _write_cells(
 ) -> None:
     """Write in each cell as many of its entries as fit, and a count of the rest if that fits."""
     ax.figure.canvas.draw()  # The layout settles the size of a cell.
-    height, width = 72 / ax.figure.dpi * ax.bbox.size[::-1] / darkness.shape
+    points = 72 / ax.figure.dpi
+    height, width = points * np.divide([ax.bbox.height, ax.bbox.width], darkness.shape)
     longest = max(len(words[0]) for words in entries.values())
     size = min(np.clip(height / 3, 7, 10), height / LINE_HEIGHT, width / (0.7 * longest))
     if size < 4:  # Too small to read.
