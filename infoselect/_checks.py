@@ -93,5 +93,5 @@ def import_extra(module: str, needed_by: str) -> Any:
 
 def check_alpha(alpha: Any) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha={alpha!r} is not valid. Use a level between 0 and 1.")
+        raise ValueError(f"{setting('alpha', alpha)} is not valid. Use a level between 0 and 1.")
     return float(alpha)

@@ -4,4 +4,4 @@
 give false links. `past` sorts the lags, and `links` searches them for each target.
 """
 
-from infoselect._selection.lags.links import find_lags, select_lags
+from infoselect._selection.lags.select import find_lags, select_lags

@@ -27,16 +27,18 @@ LEAST_GROUPS = 4
 class Forms:
     """One series as a `target` and as one or two `sources`, each of shape (rows,).
 
-    If the target is the steps of the series, `step_share` is their share of its variance.
+    It `has_seasons` if a trend or a season was taken out. If the target is the steps of the series,
+    `step_share` is their share of its variance.
     """
 
     target: np.ndarray
     sources: list[np.ndarray]
     is_categorical: bool
+    has_seasons: bool = False
     step_share: float | None = None
 
     @classmethod
-    def of(cls, series: Series, index: int) -> "Forms":
+    def of(cls, series: Series, index: int, keeps_seasons: bool = False) -> "Forms":
         values = series.values[index]
         is_missing = np.isnan(values)
         if is_missing.all() or not np.ptp(values[~is_missing]):
@@ -49,8 +51,10 @@ class Forms:
         values = values / np.nanmax(np.abs(values))
         if series.group[-1] + 1 >= LEAST_GROUPS:
             values = _without_common_course(values, series)
-        starts = np.flatnonzero(series.position == 0)[1:]
-        values = np.concatenate([without_seasons(run) for run in np.split(values, starts)])
+        runs = np.split(values, np.flatnonzero(series.position == 0)[1:])
+        anomalies = values if keeps_seasons else np.concatenate([*map(without_seasons, runs)])
+        has_seasons = not np.array_equal(anomalies, values, equal_nan=True)
+        values = anomalies
 
         steps = np.where(series.position > 0, np.diff(values, prepend=np.nan), np.nan)
         share = _mean_square(steps) / (
@@ -58,9 +62,9 @@ class Forms:
         )
         target, source = _within_groups(values, series, share)
         if not 0 < share < WANDERING:
-            return cls(target, [source], False)
+            return cls(target, [source], False, has_seasons)
         target, step_source = _within_groups(steps, series, 2)
-        return cls(target, [source, step_source], False, share)
+        return cls(target, [source, step_source], False, has_seasons, share)
 
 
 def _mean_square(values: np.ndarray) -> float:

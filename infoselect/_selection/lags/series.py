@@ -65,7 +65,7 @@ class Series:
         columns = [j for j in range(table.n_columns) if j not in dates]
         wanted = columns if targets is None else named_table.positions(targets, named("targets"))
         if not wanted or set(wanted) & set(dates):
-            raise ValueError("The targets must be one or more series, and the time is none.")
+            raise ValueError("There must be a target other than the time. Name one or more series.")
 
         group = np.zeros(table.n_rows, np.int64)
         if groups is not None:
@@ -123,5 +123,5 @@ def _check_steps(times: np.ndarray, rows: np.ndarray, has_previous: np.ndarray) 
             f"The times have {counted(int(is_uneven.sum()), 'uneven step')}. The first, from row"
             f" {rows[end - 1]} to row {rows[end]}, is {ratios[is_uneven][0]:.3g} times the usual."
             " Resample to even steps, with missing values in the gaps. To count lags in rows, as"
-            f" for working days, {either('drop the dates', 'leave the time out with --exclude')}."
+            f" for working days, {either('drop the dates', 'leave the time out with --drop')}."
         )

@@ -8,3 +8,4 @@ from infoselect._selection.search.path import Path, take_steps
 from infoselect._selection.search.response import Response
 from infoselect._selection.search.stage import Fold, Search, run_search
 from infoselect._selection.search.steps import Request, Step
+from infoselect._selection.search.stepwise import Effort, Stepwise

@@ -64,18 +64,12 @@ class Path:
 
 
 def take_steps(
-    candidates: Candidates, request: Request, threads: Threads
+    candidates: Candidates, request: Request, effort: Effort, threads: Threads
 ) -> tuple[Stepwise, dict[int, int | None]]:
     """Step forward and revise. Return the search, and what `Path` calls `displaced`."""
-    effort = FOLD if not candidates.is_whole else COUNT if request.count else WHOLE
     search = Stepwise(candidates, request, effort, threads)
     for position in request.include:
         search.include(position)
-    if request.first:
-        is_waiting = search.is_open & ~np.isin(np.arange(candidates.n_columns), request.first)
-        search.is_open[is_waiting] = False
-        search.forward()
-        search.is_open[is_waiting] = True
     search.forward()
 
     displaced: dict[int, int | None] = {}
@@ -95,7 +89,8 @@ def take_steps(
 
 def find_path(candidates: Candidates, request: Request, threads: Threads) -> Path:
     """Order the columns, using only the rows that `candidates` sees."""
-    search, displaced = take_steps(candidates, request, threads)
+    effort = FOLD if not candidates.is_whole else COUNT if request.count else WHOLE
+    search, displaced = take_steps(candidates, request, effort, threads)
     chosen = search.positions
     ranking = search.ranking
     if request.count is None:

@@ -12,8 +12,7 @@ from infoselect._selection.search.criterion import JointInformation
 class Request:
     """The search takes `count` columns, or with None, up to `most` while they pass at `alpha`.
 
-    It starts with `include`, and takes what passes of `first` before it looks at the others. It
-    calls `tick` for each column that it takes.
+    It starts with `include`, and calls `tick` for each column that it takes.
     """
 
     count: int | None
@@ -22,7 +21,6 @@ class Request:
     include: Sequence[int]
     criterion: JointInformation | None = None
     tick: Callable[[], object] = lambda: None
-    first: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

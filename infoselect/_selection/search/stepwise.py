@@ -36,6 +36,9 @@ class Effort:
         The most columns, and columns x rows, that the linear screen holds.
     false_leads : float
         As in `LinearScreen`.
+    is_eager : bool
+        Whether the linear screen's proposals compete at every step, and not only if no leader
+        passes. An interaction then comes before a column that merely stands in for it.
     """
 
     n_trials: int = 4
@@ -44,6 +47,7 @@ class Effort:
     linear_columns: int = PAIR_COLUMNS
     linear_values: int = 1 << 22
     false_leads: float = FALSE_LEADS
+    is_eager: bool = False
 
 
 @dataclass
@@ -211,7 +215,7 @@ class Stepwise:
         is_stuck = look_harder and not self.passes(self._pick(trials))
         if room > 1:
             trials += self._pair_trials(is_stuck, max(trial.score for trial in trials))
-        if is_stuck:
+        if is_stuck or self.effort.is_eager:
             trials += filter(self.passes, self._linear_trials(room, trials))
         return self._pick(trials)
 
