@@ -41,9 +41,14 @@ class Point:
         """Return the standard error of the difference between two points' scores."""
         return _standard_error(self.terms - other.terms)
 
+    def p_value(self, other: "Point") -> float:
+        """Return that of a paired one-sided test of this point's lead."""
+        return float(
+            special.ndtr((other.score - self.score) / (self.error_of_lead(other) + 1e-300))
+        )
+
     def beats(self, other: "Point", level: float) -> bool:
-        """Return whether this point's lead passes a paired one-sided test."""
-        return bool(self.score - other.score > -special.ndtri(level) * self.error_of_lead(other))
+        return self.p_value(other) < level
 
 
 def _standard_error(terms: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """Cuts the path: has the sizes scored that a mode needs, applies its rule, and says why."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,9 +16,9 @@ from infoselect._selection.store import ColumnStatistics
 from infoselect._threads import Threads
 from infoselect._words import counted, setting
 
-# Where no step passes, three tests may still show a signal, at these shares of the level. The
-# global test has the most power against many weak columns. Larger shares would find fainter
-# signals, and keep columns of pure noise clearly more often than alpha.
+# Where no step passes, three tests may still show a signal: all at the level, or one at its
+# share of it. The global test has the most power against many weak columns. Larger shares would
+# find fainter signals, and keep columns of pure noise clearly more often than alpha.
 GLOBAL_SHARE, MINOR_SHARE = 0.5, 0.1
 NO_SIGNAL = "Neither a column nor a subset predicts clearly better than chance."
 
@@ -246,21 +246,27 @@ def _shows_signal(
     alpha: float, path: Path, statistics: ColumnStatistics, validation: Validation
 ) -> bool:
     """Return whether a step, a single column, the global test or a curve shows any signal."""
-    assert path.evidence is not None
     if path.steps or not statistics.is_candidate.any():
         return bool(path.steps)
-    if path.evidence.target_rates.min() <= MINOR_SHARE * alpha:
-        return True
-    if validation.global_p_value() <= GLOBAL_SHARE * alpha:
-        return True
+    p_values = []
+    for p_value, share in _tests_of_signal(path, validation):
+        if p_value <= share * alpha:
+            return True
+        p_values.append(p_value)
+    return not validation.has_blocks and max(p_values) <= alpha
+
+
+def _tests_of_signal(path: Path, validation: Validation) -> Iterator[tuple[float, float]]:
+    """Yield the p-value of each test, the cheapest first, with its share of the level."""
+    assert path.evidence is not None
+    yield float(path.evidence.target_rates.min()), MINOR_SHARE
+    yield validation.global_p_value(), GLOBAL_SHARE
     if validation.has_blocks:  # Slow series would pass the next test by drifting together.
-        return False
+        return
     for tracer in dict.fromkeys([validation.reported, validation.default]):
         first, *others = tracer.score(tracer.grid())
-        level = MINOR_SHARE * alpha / len(tracer.grid())
-        if first.size == 0 and highest([first, *others]).beats(first, level):
-            return True
-    return False
+        if first.size == 0:
+            yield len(tracer.grid()) * highest([first, *others]).p_value(first), MINOR_SHARE
 
 
 def _is_related(path: Path, statistics: ColumnStatistics) -> np.ndarray:
