@@ -14,19 +14,16 @@ Link = tuple[int, int, float, float]
 
 
 def links_of(
-    index: int, anomalies: Past, raw: Past | None, entry: float, level: float, threads: Threads
+    index: int, anomalies: Past, raw: Past | None, alpha: float, threads: Threads
 ) -> list[Link]:
-    """Return the links of the target `index` that pass at `level`, the strongest first.
-
-    The search takes the steps that pass at the more lenient level `entry`, so that a weak cause is
-    held fixed even where it cannot be reported.
+    """Return the links of the target `index` that pass at `alpha`, the strongest first.
 
     Lines in a spectrum may be a season, or the rhythm of coupled oscillators. So a target that has
     some is searched both in the `anomalies` and in the `raw` series, and the smaller error decides.
     """
     searches = []
     for past in [anomalies, raw] if raw and anomalies.forms[index].has_seasons else [anomalies]:
-        request = Request(None, len(past.lag), entry, ())
+        request = Request(None, len(past.lag), alpha, ())
         candidates = past.candidates(index, threads)
         searches.append((past, take_steps(candidates, request, Effort(is_eager=True), threads)[0]))
     past, search = min(searches, key=lambda pair: _error(pair[1])) if raw else searches[0]
@@ -34,7 +31,7 @@ def links_of(
     links = [
         (int(past.series[column]), int(past.lag[column]), nats, p_value)
         for column, nats, p_value in _retested(search, len(past.lag))
-        if p_value <= level and nats > 0
+        if p_value <= alpha and nats > 0
     ]
     if (share := past.forms[index].step_share) is not None:
         # The first lag was subtracted before the search.

@@ -51,8 +51,8 @@ def select_lags(
     groups : array or series of shape (times,), optional
         Each row's trial or subject. No lag reaches from one into another.
     alpha : float, default=0.05
-        The chance of any false link in the whole table. Each target gets an equal share of it, and
-        each of its tests allows for all the candidate lags.
+        The false discovery rate of the whole table. If no series drives another, it is also the
+        chance that any link between two is reported.
     n_jobs, random_state, progress
         As in `PSSSelector`. The threads share out the targets.
 
@@ -62,7 +62,7 @@ def select_lags(
         A row for each link, by target and then by falling information: "target", "source", "lag",
         "information" and "p_value". The information is what the lag adds to the target's other
         links, in nats. For a source other than the target, that is a conditional transfer entropy.
-        The p-value is corrected for all the targets and lags.
+        The p-value is adjusted for all the targets and lags.
 
     Examples
     --------
@@ -115,7 +115,7 @@ def find_lags(
         raw = past(keeps_seasons=True) if any(forms[i].has_seasons for i in usable) else None
 
         def search(index: int) -> list[Link]:
-            links = links_of(index, anomalies, raw, alpha, alpha / n_targets, threads)
+            links = links_of(index, anomalies, raw, alpha, threads)
             bar.update()
             return links
 
@@ -126,12 +126,32 @@ def find_lags(
             f"No links to {listed(skipped)} were sought. A target must be known in {LEAST_ROWS}"
             " rows, and be more than a constant, a trend or a season."
         )
+    links = [(index, *link) for index, some in zip(usable, by_target, strict=True) for link in some]
+    is_own = np.array([index == source for index, source, *_ in links], bool)
+    rates = _discovery_rates(np.array([link[-1] for link in links]), is_own, n_targets, alpha)
     records = [
-        (names[index], names[source], lag, nats, min(1.0, n_targets * p_value))
-        for index, links in zip(usable, by_target, strict=True)
-        for source, lag, nats, p_value in links
+        (names[index], names[source], lag, nats, rate)
+        for (index, source, lag, nats, _), rate in zip(links, rates.tolist(), strict=True)
+        if rate <= alpha
     ]
     return pl.DataFrame(records, SCHEMA, orient="row")
+
+
+def _discovery_rates(
+    p_values: np.ndarray, is_own: np.ndarray, n_targets: int, alpha: float
+) -> np.ndarray:
+    """Adjust p-values, each corrected for one target's candidates, for the whole table.
+
+    This is the rule of Benjamini and Hochberg, in which only the links between two series count as
+    discoveries. Nearly every series follows its own past, which would loosen the bound for all.
+    """
+    ascending = np.sort(p_values[~is_own])
+    rates = ascending * n_targets / np.arange(1, len(ascending) + 1)
+    rates = np.append(np.minimum.accumulate(rates[::-1])[::-1], 1)
+    own_rates = p_values * n_targets / max(1, np.count_nonzero(rates <= alpha))
+    return np.where(is_own, own_rates, rates[np.searchsorted(ascending, p_values)]).clip(
+        p_values, 1
+    )
 
 
 def _can_be_predicted(values: np.ndarray) -> bool:
