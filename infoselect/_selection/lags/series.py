@@ -88,7 +88,7 @@ class Series:
         warn_of_suspects(suspect_values(table, values), table.describe, words_are_missing=True)
         return cls(
             [names[j] for j in columns],
-            values[np.ix_(columns, rows)],
+            values[columns][:, rows],
             table.is_categorical[columns],
             [columns.index(j) for j in wanted],
             group,
