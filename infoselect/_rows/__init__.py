@@ -3,7 +3,7 @@
 from infoselect._rows.copies import distinct_rows, original_rows
 from infoselect._rows.glance import Glance, glance_rows
 from infoselect._rows.neighbours import Neighbours
-from infoselect._rows.serial import is_serial
+from infoselect._rows.serial import is_serial, step_correlations
 from infoselect._rows.units import (
     LEAST_UNITS,
     check_time_ordered,

@@ -2,7 +2,8 @@
 
 Noise passes for signal only if the target and a column both have autocorrelation that the other
 does not explain. The variance of their correlation then grows by 1 + 2 sum_k r_x(k) r_y(k). A table
-that is merely sorted, by the target or by a column, has no such autocorrelation.
+that is merely sorted, by the target or by a column, has no such autocorrelation. One
+whose columns hold the target's own past is a time series too, though they explain its memory.
 
 References
 ----------
@@ -13,6 +14,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 
 from infoselect._engine.counts import FEW_VALUES
 from infoselect._rows.glance import Glance
@@ -30,24 +32,35 @@ TARGET_Z, COLUMN_Z = 3.5, 4.0
 N_LEADERS, ROWS_PER_COLUMN = 5, 16
 # This many of the commonest classes stand for a target.
 N_CLASSES = 4
+# A column holds the target's past if its steps have this correlation with earlier steps of the
+# target. Independent rows give up to 0.5.
+LAG_CORRELATION = 0.7
 
 
-def is_serial(X: Glance, y: Glance, given: Adjustment | None = None) -> bool:
+def is_serial(
+    X: Glance, y: Glance, given: Adjustment | None = None, is_dated: bool = False
+) -> bool:
     """Return whether the rows must be held out and tested in blocks.
 
-    `given` is a regression on the same rows. What it explains does not count.
+    `given` is a regression on the same rows. What it explains does not count. Nor does what the
+    columns that sort the table explain, unless it `is_dated`.
     """
     outputs = _outputs(y)
     covariances = np.abs(X.scores @ outputs.T).max(axis=1)
     n_columns = max(N_LEADERS, outputs.shape[1] // ROWS_PER_COLUMN)
     leaders = X.scores[np.argsort(-covariances, kind="stable")[:n_columns]]
     terms = np.vstack([np.square(leaders[:N_LEADERS]), leaders])
+    has_memory = _memory(_residuals(outputs, terms[: 2 * N_LEADERS])).any()
     # Nearly all tables of independent rows end here, before the slower regressions.
-    if not _memory(_residuals(outputs, terms[: 2 * N_LEADERS])).any() or _is_tally(X, y, given):
+    if not has_memory and not _memory(outputs).any():
+        return False
+    if not y.is_sorted.any() and _holds_past(leaders[:N_LEADERS], outputs):
+        return True
+    if not has_memory or _is_tally(X, y, given):
         return False
 
     n_values = np.count_nonzero(np.diff(X.values, axis=1), axis=1) + 1
-    is_key = X.is_sorted & (~X.is_categorical | (n_values <= FEW_VALUES))
+    is_key = X.is_sorted & (~X.is_categorical | (n_values <= FEW_VALUES)) & (not is_dated)
     keys = np.flatnonzero(is_key)[np.argsort(-n_values[is_key], kind="stable")][:2]
     by_keys = _joined(given, Adjustment.of(X.values[keys], X.is_categorical[keys].tolist(), None))
     by_target = _joined(given, Adjustment.of(y.values, y.is_categorical.tolist(), None))
@@ -65,6 +78,26 @@ def is_serial(X: Glance, y: Glance, given: Adjustment | None = None) -> bool:
         if (products.sum(axis=1) > least).any():
             return True
     return False
+
+
+def _holds_past(columns: np.ndarray, outputs: np.ndarray) -> bool:
+    """Return whether a column repeats earlier values of a target that often changes."""
+    if np.count_nonzero(np.diff(outputs).any(axis=0)) < LAG_EDGES[-1]:
+        return False
+    by_lag = step_correlations(columns, outputs)
+    return bool((by_lag[:, 1:].max(axis=1) > np.maximum(by_lag[:, 0], LAG_CORRELATION)).any())
+
+
+def step_correlations(columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Return how closely each column's steps repeat those of any output, as (columns, lags from 0).
+
+    Both arguments are (series, rows).
+    """
+    steps, target_steps = (centre_and_normalize(np.diff(each)) for each in (columns, outputs))
+    n_rows = steps.shape[1]
+    size = fft.next_fast_len(2 * n_rows, real=True)
+    spectra = fft.rfft(steps, size)[:, None] * fft.rfft(target_steps, size).conj()
+    return np.abs(fft.irfft(spectra, size)[..., : n_rows // 2 + 1]).max(axis=1)
 
 
 def _is_tally(X: Glance, y: Glance, given: Adjustment | None) -> bool:

@@ -24,14 +24,17 @@ def fit_stages(
     scoring = Scoring.of(parameters.estimator, parameters.scoring, study.plan.target)
     criterion = _criterion(method, study, run)
     is_quick = settings.count is not None or (criterion is not None and settings.keeps_tested_steps)
-    is_validated = parameters.cv is not None or scoring is not None or not is_quick
+    follows_trend = study.plan.follows_trend and criterion is None and settings.is_for_a_model
+    is_validated = parameters.cv is not None or scoring is not None or follows_trend or not is_quick
     splits = study.make_splits() if is_validated else []
     with progress_bar(parameters.progress, settings.count, "selecting", "column") as bar:
         candidates = Candidates.of(study, run.threads, is_validated and settings.count is None)
         request = Request(
             settings.count, settings.most, settings.alpha, roles.include, criterion, bar.update
         )
-        with_linear_order = scoring is not None and not settings.keeps_tested_steps
+        with_linear_order = follows_trend or (
+            scoring is not None and not settings.keeps_tested_steps
+        )
         search = run_search(candidates, splits, request, run.threads, with_linear_order)
         if is_validated:
             bar.desc, bar.unit, bar.n, bar.total = "cross-validating", "fit", 0, None

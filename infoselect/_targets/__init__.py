@@ -10,6 +10,6 @@ Throughout, `level` is an integer array of shape (rows,) that numbers the distin
 
 from infoselect._targets.classes import PRIOR_ROWS
 from infoselect._targets.likelihood import Likelihood, enriched_sample
-from infoselect._targets.outcomes import CensoredTimes
+from infoselect._targets.outcomes import CensoredTimes, Quantity
 from infoselect._targets.reading import as_target, rows_with_target, target_table
 from infoselect._targets.target import Target

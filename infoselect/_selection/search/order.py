@@ -1,7 +1,7 @@
 """Orders the columns that no test admitted, each by what it adds to those before it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from infoselect._selection.search.crossfit import CrossFit
 from infoselect._selection.search.response import Response
 from infoselect._selection.setup import Stream
 from infoselect._selection.store import Candidates
-from infoselect._stats import LeastSquares, centre_and_normalize, squared_lengths
+from infoselect._stats import LeastSquares, centre_and_normalize, least_squares, squared_lengths
 
 # This many columns, with the most evidence, compete for their places. The cost grows with its
 # square. The others follow by their evidence.
@@ -172,16 +172,26 @@ def _importance(
     return (real - copies.mean()).clip(0), real > 1.5 * copies.max()
 
 
+def _lines(
+    candidates: Candidates, pool: np.ndarray, codes: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """Return the normal scores of `pool` as terms, or its values where ranks are too coarse."""
+    lines = centre_and_normalize(code_scores().take(codes), weight)
+    if candidates.plan.follows_trend or (
+        len(weight) <= FEW_ROWS and squared_lengths(lines @ lines.T).mean() > COLLINEAR * len(pool)
+    ):
+        values = candidates.sample_values(pool)
+        has_values = np.isfinite(values).all(axis=1)
+        lines[has_values] = centre_and_normalize(values[has_values], weight)
+    return lines
+
+
 def _ridge(
     candidates: Candidates, pool: np.ndarray, codes: np.ndarray, response: Response
 ) -> tuple[LeastSquares, float]:
     """Return a regression of the target on the lines of `pool`, and its effective rows."""
     weight = response.weight
-    lines = centre_and_normalize(code_scores().take(codes), weight)
-    if len(weight) <= FEW_ROWS and squared_lengths(lines @ lines.T).mean() > COLLINEAR * len(pool):
-        values = candidates.sample_values(pool)
-        has_values = np.isfinite(values).all(axis=1)
-        lines[has_values] = centre_and_normalize(values[has_values], weight)
+    lines = _lines(candidates, pool, codes, weight)
     regression = LeastSquares(lines, response.values.T * np.sqrt(weight / weight.sum()))
     n_rows = float(weight.sum() ** 2 / (weight @ weight))
     regression.set_penalty(regression.best_penalty(n_rows))
@@ -216,3 +226,34 @@ def _forward(
         order.append(best)
         regression.add([best])
     return np.array(order, np.int64), tier
+
+
+def trend_order(candidates: Candidates, fit: CrossFit, head: Sequence[int]) -> Order:
+    """Return `head`, and the other columns by what their values add to a forecast of a slow target.
+
+    No column is much related to such a target on its own, or each is, so there are no tiers. Trees
+    on the residual of all the lines add what those cannot see.
+    """
+    is_remaining = candidates.statistics.is_candidate
+    is_remaining[candidates.statistics.original[list(head)]] = False
+    response = Response.of(candidates.plan, fit)
+    remaining = np.flatnonzero(is_remaining)
+    if len(remaining) > POOL:
+        strength = np.maximum(candidates.evidence, Evidence.of(candidates, fit).residual)
+        remaining = remaining[np.argsort(-strength[remaining], kind="stable")[:POOL]]
+    pool = np.concatenate([head, remaining]).astype(np.int64)
+    if len(remaining):
+        codes = candidates.sample_codes(pool)
+        lines = _lines(candidates, pool, codes, response.weight)
+        root = np.sqrt(response.weight / response.weight.sum())
+        target = response.values.T * root
+        residual = (target[0] - least_squares(lines, target[0]) @ lines) / root
+        rng = candidates.plan.rng(Stream.IMPORTANCE_TREES)
+        nonlinear = replace(response, values=residual[:, None].astype(np.float32))
+        importance, beats_copies = _importance(codes, nonlinear, rng)
+        regression = LeastSquares(lines, target)
+        regression.add(range(len(head)))
+        no_tiers = np.zeros(len(pool), np.int64), np.zeros(0)
+        ranked, _ = _forward(regression, len(root), importance * beats_copies, *no_tiers)
+        remaining = pool[ranked]
+    return Order(with_the_rest(candidates, [*head, *remaining]), *[len(head)] * 3)

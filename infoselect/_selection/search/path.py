@@ -9,6 +9,7 @@ from infoselect._selection.search.order import (
     Evidence,
     Order,
     order_columns,
+    trend_order,
     with_the_rest,
 )
 from infoselect._selection.search.revision import backward, renew_joint_steps
@@ -112,10 +113,12 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
 
 
 def linear_order(candidates: Candidates, path: Path) -> Order:
-    """Return the order for a model that can use neither bends nor interactions."""
+    """Return the order for a linear model, or for one that must follow a trend."""
+    included = [step.column for step in path.steps if step.how == "included"]
+    if candidates.plan.follows_trend:
+        return trend_order(candidates, path.fit, included)
     if path.evidence is None:
         return path.order
-    included = [step.column for step in path.steps if step.how == "included"]
     chosen = [step.column for step in path.steps]
     target = path.evidence.target.copy()
     target[chosen] = np.inf

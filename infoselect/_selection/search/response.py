@@ -46,7 +46,12 @@ class Response:
         for view, outcome in zip(target.best_views(fit.gains), target.factor_outcomes, strict=True):
             part = plan.parts[view]
             values = part.likelihood.response
-            if target.is_censored:
+            if plan.follows_trend:  # Winsorising would cut off the end of a trend.
+                part = plan.parts[0]
+                values = target.outcomes[0].values[None] / np.abs(target.outcomes[0].values).max()
+                if target.adjustment is not None:
+                    values = target.adjustment.residuals(values)
+            elif target.is_censored:
                 # The plain log-rank score also follows what decides who leaves a study early.
                 # Cox's working response does not.
                 values = fit.parts[view].prediction + fit.parts[view].residual

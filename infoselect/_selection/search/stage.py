@@ -37,7 +37,8 @@ class Ordering:
 class Search:
     """The result of the search.
 
-    `orderings` starts with that of the paths. A second one suits a linear model.
+    `orderings` starts with that of the paths. A second one suits a linear model. For a slow
+    quantity, that is the only one.
     """
 
     candidates: Candidates
@@ -77,4 +78,6 @@ def run_search(
     orderings = [ordering(lambda _, each: each.order)]
     if with_linear_order:
         orderings.append(ordering(linear_order))
+        if candidates.plan.follows_trend:
+            del orderings[0]
     return Search(candidates, path, folds, orderings)

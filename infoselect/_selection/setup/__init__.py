@@ -5,3 +5,4 @@ from infoselect._selection.setup.plan import FOLDS, SAMPLE_ROWS, Part, Plan, Str
 from infoselect._selection.setup.settings import Parameters, Settings
 from infoselect._selection.setup.splits import Split, has_fixed_rows
 from infoselect._selection.setup.study import Study
+from infoselect._selection.setup.timeline import target_values

@@ -1,14 +1,12 @@
 """Finds the design of a study: which rows depend on each other, and what is adjusted for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table
 from infoselect._engine.counts import FEW_VALUES
 from infoselect._rows import (
-    LEAST_UNITS,
     Glance,
     Neighbours,
     check_time_ordered,
@@ -21,9 +19,14 @@ from infoselect._selection.setup.observations import Observations
 from infoselect._selection.setup.roles import Roles
 from infoselect._selection.setup.settings import Parameters
 from infoselect._selection.setup.spatial import find_map
+from infoselect._selection.setup.timeline import (
+    clock_columns,
+    naive_losses,
+    sorting_dates,
+    time_ranks,
+)
 from infoselect._stats import Adjustment
 from infoselect._targets import CensoredTimes, Target
-from infoselect._words import named
 
 # What is known of the rows' dependence, or None if it is not to be found from the data.
 Probe = tuple[Glance, Neighbours] | None
@@ -50,6 +53,12 @@ class Design:
         Whether there are both groups and a time column, and the target varies within the groups.
     has_blocks : bool
         Whether the units are consecutive blocks of time.
+    moment : ndarray of shape (rows,) or None
+        Each row's rank among the distinct times, if the curve is to be validated forward.
+    naive_losses : ndarray of shape (rows,) or None
+        The errors of repeating the last value, if the target changes slowly.
+    roles : Roles
+        With the time and the clocks that were found.
     """
 
     target: Target
@@ -59,34 +68,62 @@ class Design:
     notes: list[str]
     is_panel: bool
     has_blocks: bool
+    moment: np.ndarray | None
+    naive_losses: np.ndarray | None
+    roles: Roles
 
     @classmethod
     def of(
-        cls, parameters: Parameters, data: Observations, roles: Roles, groups: Any, probe: Probe
+        cls,
+        parameters: Parameters,
+        data: Observations,
+        roles: Roles,
+        X: Any,
+        groups: Any,
+        probe: Probe,
     ) -> "Design":
-        """Derive the design from the selector's parameters and the `groups` of `fit`."""
+        """Derive the design from the selector's parameters, and the X and `groups` of `fit`."""
         table = data.table
         target = data.target
         n_rows = table.n_rows
         notes = []
         given = table.fetch(roles.given)
         adjustment = Adjustment.of(given.values(), given.is_categorical.tolist(), target.weight)
-        is_time_ordered = check_time_ordered(parameters.time_ordered)
         unit = group = None if groups is None else group_codes(groups, data.n_given, table.rows)
-        sequence = np.arange(n_rows) if is_time_ordered else None
-        if is_time_ordered and group is None:
-            unit = time_blocks(np.arange(n_rows), target.series())
+
+        def looks_serial(is_dated: bool) -> bool:
+            known = adjustment.take(glance_rows(n_rows))
+            return probe is not None and is_serial(probe[0], _glance_at(target), known, is_dated)
+
+        moment = None
+        if roles.time is not None:
+            moment = time_ranks(table.fetch([roles.time]), roles.names[roles.time])
+        elif check_time_ordered(parameters.time_ordered):
+            moment = np.arange(n_rows)
+        elif (
+            probe is not None
+            and group is None
+            and (dates := sorting_dates(X, table, roles))
+            and looks_serial(is_dated=True)
+        ):
+            position, moment = dates
+            roles = replace(roles, time=position)
+            name = "the index" if position is None else roles.names[position]
+            notes.append(f"serial rows sorted by date, so {name} taken as the time")
         # Among a subject's episodes, an event can only end the last, so they are not compared.
         varies_within = (
             group is not None and not target.is_censored and _varies_within(target, group)
         )
         is_panel = roles.time is not None and varies_within
-        if roles.time is not None:
-            times = table.fetch([roles.time])
-            time_rank = _time_ranks(times, roles.names[roles.time])
-            sequence = np.lexsort((time_rank,) if group is None else (time_rank, group))
+        sequence = None
+        if moment is not None:
+            keys = [moment] if group is None or roles.time is None else [moment, group]
+            sequence = np.lexsort(keys)
             if group is None or is_panel:
-                unit = time_blocks(time_rank, target.series())
+                unit = time_blocks(moment, target.series())
+                notes.append("validated on later rows")
+            else:
+                moment = None
         if unit is None:
             # A given category of many values, with few rows in each, also serves as groups. Its
             # residuals sum to 0 within a value, so they are far from independent.
@@ -99,12 +136,11 @@ class Design:
             axes = " and ".join(roles.names[roles.given[axis]] for axis in spatial.axes)
             notes.append(f"a surface over {axes} taken out, and {unit.max() + 1} blocks as groups")
         if unit is None and probe is not None:
-            glance, neighbours = probe
-            if is_serial(glance, _glance_at(target), adjustment.take(glance_rows(n_rows))):
+            if looks_serial(is_dated=False):
                 sequence = np.arange(n_rows)
                 unit = time_blocks(sequence, target.series())
                 notes.append(f"neighbouring rows are alike, so {unit.max() + 1} blocks as groups")
-            elif (unit := neighbours.groups()) is not None:
+            elif (unit := probe[1].groups()) is not None:
                 notes.append(f"near copies of a row taken together, in {unit.max() + 1:,} groups")
         if sequence is not None and group is None:
             target = target.with_steps(sequence)
@@ -124,8 +160,16 @@ class Design:
             notes.append("compared within groups")
         if roles.given or is_panel:
             target = target.adjusted(adjustment)
+
         has_blocks = sequence is not None and unit is not group
-        return cls(target, unit, sequence, adjustments, notes, is_panel, has_blocks)
+        naive = None
+        if has_blocks:
+            naive = naive_losses(target, np.arange(n_rows) if moment is None else moment, group)
+        if moment is not None:
+            roles = replace(roles, clocks=clock_columns(table, roles, target, moment))
+        return cls(
+            target, unit, sequence, adjustments, notes, is_panel, has_blocks, moment, naive, roles
+        )
 
 
 def _glance_at(target: Target) -> Glance:
@@ -142,22 +186,3 @@ def _varies_within(target: Target, group: np.ndarray) -> bool:
     reference[group] = target.level
     group_varies = np.bincount(group, target.level != reference[group]) > 0
     return bool(np.mean(group_varies[group]) >= 0.5)
-
-
-def _time_ranks(column: Table, name: str) -> np.ndarray:
-    """Check the time column, and return each row's rank among the distinct times."""
-    subject = f"{named('time_column')} {name!r}"
-    if column.is_categorical[0]:
-        raise ValueError(f"{subject} holds text or categories. Convert it to dates or numbers.")
-    if (missing := np.isnan(values := column.column(0))).any():
-        raise ValueError(
-            f"{subject} is missing in {missing.sum()} of {len(values)} rows. Give every row a"
-            " time, or drop it."
-        )
-    distinct, time_rank = np.unique(values, return_inverse=True)
-    if len(distinct) < LEAST_UNITS:
-        raise ValueError(
-            f"{subject} has {len(distinct)} different values, and holding out blocks of time"
-            f" needs at least {LEAST_UNITS}. Adjust for it with {named('given')} instead."
-        )
-    return time_rank

@@ -11,7 +11,7 @@ from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
 from infoselect._rows import correlation_time
 from infoselect._stats import Adjustment, normal_scores, random_folds, stratified_folds
-from infoselect._targets import Likelihood, Target, enriched_sample
+from infoselect._targets import Likelihood, Quantity, Target, enriched_sample
 from infoselect._threads import lazy
 
 FOLDS = 5
@@ -101,8 +101,11 @@ class Plan:
         Each row's group or block of time, if the rows are not independent.
     time : ndarray of shape (rows,) or None
         Each row's place in time.
-    has_blocks : bool
-        Whether the units are consecutive blocks of time.
+    has_blocks, moment, naive_losses
+        As in `Design`.
+    follows_trend : bool
+        Whether the target is a slow quantity. Ranks are too coarse for its changes and cannot
+        follow a trend, so the curve's model then takes values.
     adjustments : tuple
         As in `Design`, in shuffled order.
     table_rows : slice or ndarray
@@ -120,6 +123,9 @@ class Plan:
     table_rows: slice | np.ndarray
     canonical_rows: np.ndarray | None
     has_blocks: bool = False
+    moment: np.ndarray | None = None
+    naive_losses: np.ndarray | None = None
+    follows_trend: bool = False
 
     @classmethod
     def draw(
@@ -140,13 +146,30 @@ class Plan:
         target = target.take(shuffle.rows)
         return cls(shuffle, target, unit, time, adjustments, seed, slice(None), start)
 
+    def in_time(
+        self, has_blocks: bool, moment: np.ndarray | None, naive_losses: np.ndarray | None
+    ) -> "Plan":
+        """Return a whole table's plan with what its `Design` knows of the time."""
+        rows = self.shuffle.rows
+        outcome, *others = self.target.outcomes
+        # A target that is constant in runs of rows belongs to subjects, and is no series.
+        moves = naive_losses is not None and np.median(naive_losses) > 0
+        return replace(
+            self,
+            has_blocks=has_blocks,
+            moment=None if moment is None else moment[rows],
+            naive_losses=None if naive_losses is None else naive_losses[rows],
+            follows_trend=bool(moves and not others and isinstance(outcome, Quantity)),
+        )
+
     def take(self, rows: np.ndarray) -> "Plan":
         """Return the plan of some ascending rows of a table. It knows no other row's target."""
         unit = None
         if self.unit is not None:
             unit = np.unique(self.unit[rows], return_inverse=True)[1].astype(np.uint32)
-        time = None if self.time is None else self.time[rows]
-        return replace(self, target=self.target.take(rows), unit=unit, time=time, table_rows=rows)
+        by_row = {name: getattr(self, name) for name in ("time", "moment", "naive_losses")}
+        by_row = {name: values[rows] for name, values in by_row.items() if values is not None}
+        return replace(self, target=self.target.take(rows), unit=unit, table_rows=rows, **by_row)
 
     @property
     def n_rows(self) -> int:

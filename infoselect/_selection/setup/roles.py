@@ -1,6 +1,6 @@
 """Looks up the columns that are given, hold the time, form feature groups or must be included."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,8 @@ class Roles:
         From each feature group's first member to all its members.
     include : list of int
         The columns and groups to keep in any case.
+    clocks : sequence of int
+        The other columns that only tell the time.
     """
 
     names: list[str]
@@ -35,6 +37,7 @@ class Roles:
     time: int | None
     members: dict[int, list[int]]
     include: list[int]
+    clocks: Sequence[int] = ()
 
     @classmethod
     def of(cls, parameters: Parameters, table: Table) -> "Roles":
@@ -93,9 +96,9 @@ class Roles:
 
     @property
     def is_usable(self) -> np.ndarray:
-        """A mask of the candidates: not given, not the time, and only the first of a group."""
+        """A mask of the candidates: not given, no time or clock, and only a group's first."""
         excluded = [j for group in self.members.values() for j in group[1:]]
-        excluded += self.given + ([] if self.time is None else [self.time])
+        excluded += [*self.given, *self.clocks] + ([] if self.time is None else [self.time])
         return ~np.isin(np.arange(len(self.names)), excluded)
 
     def columns_of(self, candidates: Any) -> list[int]:

@@ -87,6 +87,10 @@ class Settings:
         return self.mode in ("auto", "fewest", "best")
 
     @property
+    def is_for_a_model(self) -> bool:
+        return self.mode not in ("significant", "relevant")
+
+    @property
     def keeps_tested_steps(self) -> bool:
         """Whether the selection must start with the steps that passed their tests."""
         return self.mode not in ("fewest", "best")

@@ -1,6 +1,7 @@
 """The splits of the rows on which a selection is cross-validated: its own, or those of `cv`."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from infoselect._words import named, setting
 # By default, folds are scored until they hold about this many informative rows, so a long table
 # needs only one. More would steady the curve, in more time.
 SCORED_ROWS = 2000
+# In time, the first fold trains on this share of the rows. With less, more rows would be scored, by
+# models that know far less than the final one.
+LEAST_PAST = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,9 @@ def make_splits(
 
     X, y and `groups` are the user's own, and only go to a splitter.
     """
-    if cv is None:
+    if plan.moment is not None and (cv is None or is_integer(cv)):
+        splits = _forward_splits(plan.moment, FOLDS if cv is None else check_count("cv", cv, 2))
+    elif cv is None:
         splits = _fold_splits(plan, FOLDS, _n_scored_folds(plan))
     elif is_integer(cv):
         if check_count("cv", cv, least=2) > plan.n_units:
@@ -71,6 +77,16 @@ def _n_scored_folds(plan: Plan) -> int:
         return FOLDS
     informative = min(len(part.fold) * part.likelihood.informative_share for part in plan.parts)
     return int(np.clip(round(FOLDS * SCORED_ROWS / min(informative, len(plan.sample))), 1, FOLDS))
+
+
+def _forward_splits(moment: np.ndarray, n_folds: int) -> list[Split]:
+    """Cut the later rows into up to `n_folds` periods, and train for each on its past."""
+    shares = np.linspace(LEAST_PAST, 1, n_folds, endpoint=False)
+    starts = np.unique(np.quantile(moment, shares, method="higher").clip(1))
+    return [
+        Split(np.flatnonzero(moment < start), np.flatnonzero((start <= moment) & (moment < stop)))
+        for start, stop in pairwise([*starts, np.inf])
+    ]
 
 
 def _fold_splits(plan: Plan, n_folds: int, n_scored: int) -> list[Split]:

@@ -51,7 +51,7 @@ class Study(Observations):
         probe = None
         if check_time_ordered(parameters.time_ordered) is None and not data.has_counts:
             data, probe = _without_interpolated_rows(data, roles)
-        design = Design.of(parameters, data, roles, groups, probe)
+        design = Design.of(parameters, data, roles, X, groups, probe)
         start, unit = design.sequence, design.unit
         if start is None:
             start, unit = canonical_order(data.table, data.target, unit)
@@ -62,8 +62,8 @@ class Study(Observations):
             y=y,
             groups=groups,
             cv=parameters.cv,
-            roles=roles,
-            plan=replace(plan, has_blocks=design.has_blocks),
+            roles=design.roles,
+            plan=plan.in_time(design.has_blocks, design.moment, design.naive_losses),
             is_panel=design.is_panel,
         )
 

@@ -94,10 +94,14 @@ SKILL = Metric("skill", 1.0)
 
 @dataclass(frozen=True)
 class Curve:
-    """The points that have been scored, by ascending size."""
+    """The points that have been scored, by ascending size.
+
+    The scale of tolerances is at most `units_per_error` times the error at the top.
+    """
 
     points: list[Point]
     metric: Metric
+    units_per_error: float = UNITS_PER_ERROR
 
     def at(self, size: int) -> Point:
         """Return the point of the largest scored size that is at most `size`."""
@@ -114,7 +118,7 @@ class Curve:
         whole = 1.0 if perfect == 1 else float(np.ptp(scores))
         gain = max(scores) - scores[0] if self.points[0].size == 0 else np.inf
         error = np.inf if perfect is None else max(perfect - max(scores), LEAST_ERROR * whole)
-        return min(whole, UNITS_PER_GAIN * gain, UNITS_PER_ERROR * error)
+        return min(whole, UNITS_PER_GAIN * gain, self.units_per_error * error)
 
     def first_within(self, tolerance: float, least: int) -> int:
         """Return the first size from `least` on that is this near the top."""

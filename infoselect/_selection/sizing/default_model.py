@@ -101,7 +101,12 @@ class DefaultModel:
             self._mix_weight = self._mix_weight * is_known
         self._offsets = [] if offset is None else [offset[self.rows]]
         self._n_ridge_columns = max(RIDGE_COLUMNS, n_tested)
-        self._is_linear = None if offset is None else True
+        self._is_linear = None if offset is None and not sample.plan.follows_trend else True
+        # Later rows are scored against their own mean, as a user would score them.
+        self._spread = self.truth
+        if sample.plan.moment is not None:
+            self._spread = target[self.rows] - self._mean(self.rows)
+            self._spread *= 1 if response.is_known is None else response.is_known[self.rows]
 
     def _mean(self, rows: np.ndarray) -> np.ndarray:
         """Return the mean of each output, over those of `rows` in which it is known."""
@@ -160,12 +165,20 @@ class DefaultModel:
         trees = boosting.Trees(TREES, RATE, int(np.clip(np.sqrt(len(places)), 3, 30)))
         rng = self._sample.plan.rng(Stream.CURVE_TREES, number, repeat)
         bins = self._sample.bins[places]
+        if self._sample.plan.follows_trend:  # Trees cannot, so they get what a ridge leaves.
+            terms, counts = self._sample.terms(places, MOST_TERMS)
+            every = Split(fold.train, np.arange(len(target)))
+            trend = ridge_predictions(terms, counts[-1:], target, self._response.weight, every)[
+                0, 0
+            ]
+            target -= trend
+            prediction += trend[fold.held]
         for span, train in self._response.training_sets(fold.train):
             if len(places) and len(train):
                 residual = np.ascontiguousarray(target[:, span])
                 truth = residual[fold.held]
                 trees.fit(bins, residual, self._response.weight, train, fold.held, rng)
-                prediction[:, span] = truth - residual[fold.held]
+                prediction[:, span] += truth - residual[fold.held]
         return prediction
 
     def _ridges(self, places: Sequence[np.ndarray], sizes: Sequence[int]) -> list[np.ndarray]:
@@ -190,6 +203,15 @@ class DefaultModel:
             best.append(clipped[np.argmin(np.square(clipped - self.truth).sum(2) @ self.weight)])
         return [best[i] for i in index]
 
+    def naive_score(self) -> float | None:
+        """Return the skill of repeating the last value, if the target changes slowly."""
+        plan = self._sample.plan
+        if plan.naive_losses is None:
+            return None
+        variance = np.square(self._response.values).sum(axis=1).mean()
+        loss = variance * plan.naive_losses[plan.sample[self.rows]] @ self.weight
+        return float(1 - loss / (np.square(self._spread).sum(axis=1) @ self.weight + 1e-30))
+
     def _mix(self, predictions: list[np.ndarray]) -> np.ndarray:
         """Return the best non-negative mix of some predictions, within the target's range."""
         return blend(np.array(predictions), self.truth, self._mix_weight).clip(*self._range)
@@ -201,7 +223,7 @@ class DefaultModel:
         """Return a term for each unit whose mean is the skill, by the delta method for a ratio."""
         loss, total = (
             unit_sums(np.square(errors).sum(axis=1, dtype=float) * self.weight, self.unit) + 1e-30
-            for errors in (self.truth - prediction, self.truth)
+            for errors in (self.truth - prediction, self._spread)
         )
         ratio = loss.sum() / total.sum()
         return 1 - ratio - (loss - ratio * total) / total.mean()

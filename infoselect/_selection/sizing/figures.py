@@ -61,7 +61,11 @@ def held_out_figures(
     if 0 < size <= tracer.largest:
         (index,) = np.flatnonzero(table["size"] == size)
         expected = with_error(table["score"][index], table["error"][index])
-        forecast = f" The {metric} to expect on new rows is {expected}."
+        rows = "new" if plan.moment is None else "later"
+        forecast = f" The {metric} to expect on {rows} rows is {expected}."
+        if plan.follows_trend and tracer is default and validation.naive_score is not None:
+            naive = with_error(validation.naive_score, table["error"][index]).split(" ±")[0]
+            forecast += f" That of repeating the last value is {naive}."
     return Figures(information, table, metric, "held-out", forecast)
 
 

@@ -39,6 +39,7 @@ class ModelInputs:
         self.bins = boosting.as_bins(self.codes, 32 if len(plan.sample) < 1000 else 64)
         every = np.concatenate([columns, np.tile(self._encoded, len(folds))])
         self._is_categorical = statistics.is_categorical[every]
+        self._values = whole.sample_values(columns) if plan.follows_trend and len(columns) else None
 
     def places(self, fold: int, columns: np.ndarray) -> np.ndarray:
         """Return the rows of `codes` that hold some columns for a fold."""
@@ -52,8 +53,8 @@ class ModelInputs:
     def terms(self, places: np.ndarray, most: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """Return a linear model's terms as (terms, rows), and how many the first columns have.
 
-        Numbers give their normal scores. Categories and missing values give flags. The columns
-        that come after the first `most` terms are left out.
+        Numbers give their normal scores, or for a slow quantity their values. Categories and
+        missing values give flags. The columns that come after the first `most` terms are left out.
         """
         blocks = [np.zeros((0, self.codes.shape[1]), np.float32)]
         counts = [0]
@@ -67,6 +68,8 @@ class ModelInputs:
                 block = codes == values[common, None]
             else:
                 block = code_scores().take(codes)[None]
+                if self._values is not None and place < len(self._values):
+                    block = np.where(np.isnan(self._values[place]), block, self._values[place])
                 if codes.max() == MISSING:
                     block = np.vstack([block, codes == MISSING])
             blocks.append(block)

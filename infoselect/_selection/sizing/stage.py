@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from infoselect._selection.search import Path, Search, Step
+from infoselect._selection.search import Order, Path, Search, Step
 from infoselect._selection.setup import Settings, Study
 from infoselect._selection.sizing import modes
 from infoselect._selection.sizing.curve import highest
@@ -57,8 +57,13 @@ def choose_size(
     validation = None
     if search.folds:
         validation = Validation(study, search, scoring, settings.count, threads, tick)
+    # The curve of a slow quantity follows an order that need not start with the tested steps.
+    order = path.order if validation is None else validation.order
     if settings.count is not None:
-        cut = _count(settings.count, path)
+        cut = _count(settings.count, path, order)
+    elif settings.mode == "auto" and validation is not None and order is not path.order:
+        tested = _significant(settings, study.roles.names, path, statistics, None)
+        cut = _enough_for_a_forecast(tested, settings, path, statistics, validation)
     elif settings.mode == "relevant":
         cut = _relevant(settings, path, statistics)
     elif settings.keeps_tested_steps:
@@ -93,11 +98,13 @@ def _within_limits(cut: Cut, settings: Settings) -> Cut:
     return replace(cut, steps=steps, reason=reason)
 
 
-def _count(count: int, path: Path) -> Cut:
+def _count(count: int, path: Path, order: Order) -> Cut:
     """Take the first `count` columns. Copies and constants come only if nothing else is left."""
     spare = path.order.columns[len(path.steps) : count].tolist()
     steps = path.steps + [Step(column, "single", 1.0) for column in spare]
-    return Cut(steps, f"Reached the number of columns asked for ({count}).", path.order.columns)
+    if order is not path.order:
+        steps = _along(path, order.columns[:count].tolist())
+    return Cut(steps, f"Reached the number of columns asked for ({count}).", order.columns)
 
 
 def _significant(
@@ -171,6 +178,28 @@ def _enough_for_a_model(
     untested = [Step(column, "set") for column in tested.order[n_tested:size].tolist()]
     reason += f" cross-validation added {counted(len(untested), 'untested column')}."
     return Cut(tested.steps + untested, reason, tested.order, is_by_curve=True)
+
+
+def _enough_for_a_forecast(
+    tested: Cut,
+    settings: Settings,
+    path: Path,
+    statistics: ColumnStatistics,
+    validation: Validation,
+) -> Cut:
+    """Keep the tested columns, and add those that "fewest" needs to forecast a slow quantity."""
+    if not _shows_signal(settings.alpha, path, statistics, validation):
+        return replace(tested, reason=f"{tested.reason} {NO_SIGNAL}")
+    order = validation.order.columns
+    needed = order[: _size_on_curve(settings, path, validation)]
+    untested = needed[~np.isin(needed, [step.column for step in tested.steps])].tolist()
+    reason = "More columns would not help a forecast."
+    if untested:
+        reason = (
+            f"For a forecast, cross-validation added {counted(len(untested), 'untested column')}."
+        )
+    steps = tested.steps + [Step(column, "set") for column in untested]
+    return Cut(steps, f"{tested.reason} {reason}", order, is_by_curve=True)
 
 
 def _relevant(settings: Settings, path: Path, statistics: ColumnStatistics) -> Cut:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from infoselect._selection.sizing.curve import Curve, Metric, Point
+from infoselect._selection.sizing.curve import UNITS_PER_ERROR, Curve, Metric, Point
 
 # Each size up to this is scored once it lies below the cut, so that each of the first columns has a
 # gain of its own. Beyond it, the columns between two scored sizes share a gain evenly.
@@ -35,12 +35,13 @@ class Tracer:
         self.model = model
         self.orders = orders
         self.largest = largest
+        self.units_per_error: float = UNITS_PER_ERROR
         self._points: dict[int, Point | None] = {}
 
     @property
     def curve(self) -> Curve:
         """The curve of all the sizes that have been scored."""
-        return Curve(self.score(self._points), self.model.metric)
+        return Curve(self.score(self._points), self.model.metric, self.units_per_error)
 
     def grid(self) -> list[int]:
         """Return sizes from none to all. They spread faster past 30, where the curve is smooth."""

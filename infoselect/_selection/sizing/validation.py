@@ -8,7 +8,7 @@ import numpy as np
 from infoselect._selection.inference import global_p_value, set_p_value
 from infoselect._selection.search import Response, Search
 from infoselect._selection.setup import Stream, Study
-from infoselect._selection.sizing.curve import optimism
+from infoselect._selection.sizing.curve import UNITS_PER_ERROR, highest, optimism
 from infoselect._selection.sizing.default_model import DefaultModel
 from infoselect._selection.sizing.estimator import EstimatorModel
 from infoselect._selection.sizing.inputs import ModelInputs
@@ -32,6 +32,8 @@ class Validation:
         That of the default model, which gives the information of each step.
     reported : Tracer
         That of the user's model if there is one, and otherwise `default`.
+    naive_score : float or None
+        The skill of repeating the last value, if the target changes slowly.
     """
 
     def __init__(
@@ -70,6 +72,12 @@ class Validation:
         self.default = Tracer(self._default_model, ordering.by_fold, largest)
         self._compared = tracers or [self.default]
         self.reported = self._compared[0]
+        self.naive_score = self._default_model.naive_score()
+        if self.naive_score is not None:
+            # A tolerance is then a share of the naive forecast's error, and not of the variance.
+            top = highest(self.default.score(self.default.grid()))
+            ratio = np.clip((1 - self.naive_score) / max(1 - top.score, 1e-12), 1, UNITS_PER_ERROR)
+            self.default.units_per_error = self.reported.units_per_error = float(ratio)
 
     def _affordable_size(self, n_orders: int) -> int:
         """Return the largest size whose columns fit in memory, if no two orders share any."""

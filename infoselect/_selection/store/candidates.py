@@ -16,12 +16,15 @@ from infoselect._selection.store.groups import group_block
 from infoselect._selection.store.local import ColumnStore, LocalStore, Overlay
 from infoselect._selection.store.statistics import ColumnStatistics
 from infoselect._selection.store.univariate import Univariate
-from infoselect._stats import any_of, discovery_rates
+from infoselect._stats import any_of, discovery_rates, normal_scores
 from infoselect._threads import Threads, lazy
 
 # The curve holds this many rank codes in memory, at 3 bytes each. In a larger table it ends before
 # the last column.
 MOST_VALUES = 1 << 25
+# A linear model may take a column's values if they have this correlation with its normal scores.
+# Exponential growth has more, and a column with wild outliers less.
+LEAST_LINEARITY = 0.7
 
 
 class Candidates:
@@ -154,15 +157,29 @@ class Candidates:
         return np.ascontiguousarray(self.table_codes(columns)[:, self._in_sample])
 
     def sample_values(self, columns: np.ndarray) -> np.ndarray:
-        """Return scaled values on the path's sample, or NaN if the store transformed a column."""
-        study = self._study
+        """Return standardised values on the path's sample, with 0 for a missing one.
+
+        A column is NaN if it is no number, or if its outliers would swamp a linear fit.
+        """
+        study, plan = self._study, self._table_plan
         assert study is not None
         table = study.table.fetch(columns.tolist())
         values = table.values()[:, study.sample_rows]
-        values -= values.mean(axis=1, keepdims=True)
-        values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
-        is_group = np.isin(columns, list(study.roles.members))
-        values[table.is_categorical | is_group | bool(self.plan.adjustments)] = np.nan
+        is_number = ~table.is_categorical & ~np.isin(columns, list(study.roles.members))
+        for j, column in enumerate(values):
+            known = column[~np.isnan(column)]
+            if not (is_number[j] and len(known) and known.min() < known.max()):
+                column[:] = np.nan
+                continue
+            column[:] = standard = np.nan_to_num(_standardised(column, known))
+            if np.corrcoef(standard, normal_scores(standard))[0, 1] < LEAST_LINEARITY:
+                column[:] = np.nan
+        if (adjustment := plan.target.adjustment) is not None:
+            is_usable = ~np.isnan(values[:, 0])
+            if is_usable.any():
+                values[is_usable] = adjustment.take(plan.sample).residuals(values[is_usable])
+        elif plan.adjustments:
+            values[:] = np.nan
         return values[:, self._in_sample]
 
     def evidence_against(self, tests: Sequence[ScoreTest]) -> np.ndarray:
@@ -226,6 +243,11 @@ class Candidates:
         """Return packed bits for whether the sample's first rows are above a column's median."""
         rows = self._table_plan.sample[self._in_sample][:n_rows]
         return self.store.ask(Block.halves, columns, rows)
+
+
+def _standardised(column: np.ndarray, known: np.ndarray) -> np.ndarray:
+    largest = np.abs(known).max()  # Squares of very large or small values would overflow or vanish.
+    return (column / largest - (known / largest).mean()) / (known / largest).std()
 
 
 def _sorted_columns(study: Study, univariate: Univariate, threads: Threads) -> ColumnStore:
