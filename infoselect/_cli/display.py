@@ -64,7 +64,7 @@ def _selection_as_json(
     """Return one JSON object, in which each field of the steps is a list in order of choice."""
     steps = selector.summary()
     columns = selector.summary(all_columns=True)
-    leaks = list(columns.drop_nulls("warning")["feature"]) if "warning" in columns.columns else []
+    marks = [(row["feature"], _mark(row)) for row in columns.iter_rows(named=True)]
     result = {
         "selected": steps["feature"].to_list(),
         "gains": steps["gain"].to_list(),
@@ -74,7 +74,8 @@ def _selection_as_json(
         "interchangeable": steps["interchangeable"].to_list(),
         "stop_reason": selector.stop_reason_,
         "task": selector.task_,
-        "leaks": leaks,
+        "leaks": [name for name, mark in marks if mark == "leak?"],
+        "drifting": [name for name, mark in marks if mark == "drift"],
         "curve": selector.curve().to_dicts(),
         "curve_kind": selector._curve_kind,
     }
@@ -156,13 +157,19 @@ def _paragraph(steps: pl.DataFrame) -> list[str]:
     return [heading, *("  " + line.replace("\0", " ") for line in wrapped)]
 
 
+def _mark(row: dict[str, Any]) -> str:
+    """Return a word for the warning in a row of `summary`, or an empty string."""
+    warning = row.get("warning") or ""
+    return "drift" if warning.startswith("drift") else warning and "leak?"
+
+
 def _step_cells(step: dict[str, Any]) -> list[str]:
     """Return the cells of one selected column, from its row of `summary`."""
     notes = [] if step["entered"] == "single" else [step["entered"]]
     if notes == ["set"] and step["p_value"] is None:
         notes = ["untested"]
-    if step.get("warning"):
-        notes.append("leak?")
+    if mark := _mark(step):
+        notes.append(mark)
     alternatives = step["interchangeable"]
     # As many names as fit, and always one.
     widths = accumulate(len(name) + 2 for name in alternatives)
@@ -180,7 +187,7 @@ def _step_cells(step: dict[str, Any]) -> list[str]:
 
 def _column_cells(column: dict[str, Any]) -> list[str]:
     """Return the cells of one column in the list of all columns, from its row of `summary`."""
-    reason = column["reason"] + " (leak?)" * bool(column.get("warning"))
+    reason = column["reason"] + (f" ({mark})" if (mark := _mark(column)) else "")
     return [
         column["feature"],
         f"{column['own_mi']:.3f}",

@@ -39,6 +39,8 @@ REASONS = {
     "constant": "It does not vary, or not beyond what the groups or given columns determine.",
     "given": "It was adjusted for, and was no candidate.",
     "time": "It holds the time of each row, and was no candidate.",
+    "only tells the time": "It rises or falls with the time, so later rows have values that no"
+    " model has seen. It was no candidate.",
 }
 
 

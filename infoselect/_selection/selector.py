@@ -20,6 +20,7 @@ from infoselect._selection.explain import (
     Explanation,
     Record,
     Summary,
+    drift_notice,
     explain_columns,
     leak_notice,
     measure_effects,
@@ -71,9 +72,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         together with `cv`, and then use them for the curve and for `explain`.
     cv : int, splitter or list of (train, test) pairs, optional
         The splits of the curve. An int is a number of shuffled folds, which are stratified, or keep
-        groups and blocks of time whole. A splitter gets X, y and `groups`. The splits need not be
-        a partition. The default is 5 folds, of which a long table scores only the first few. A
-        count is cross-validated only if `cv` is given.
+        groups and blocks whole, or with a time go forward. A splitter gets X, y and `groups`. The
+        splits need not be a partition. The default is 5 folds, of which a long table scores only
+        the first few. A count is cross-validated only if `cv` is given.
     min_features_to_select, max_features_to_select : int, optional
         Limits on what the five modes select, `include` counted in.
     method : str or estimator, default="adaptive"
@@ -95,12 +96,14 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     categorical_features : "from_dtype" or list, default="from_dtype"
         Names, positions or a mask of numeric columns that are categories too.
     time_ordered : "auto" or bool, default="auto"
-        True holds out and tests whole blocks of consecutive rows, and False takes the rows as
-        independent. "auto" uses blocks if neighbouring rows are alike, as in a time series or with
-        subjects in runs. It also groups near copies of a row, and leaves out those of SMOTE.
+        True says that the rows are in order of time, and False that they are independent. "auto"
+        holds out and tests blocks of rows if neighbours are alike, as in a time series or with
+        subjects in runs. If such a table is sorted by a column or an index of dates, that is its
+        time. It also groups near copies of a row, and leaves out those of SMOTE.
     time_column : str or int, optional
-        The column of X that holds each row's time, in any order and with ties. It is no candidate.
-        With `groups`, the rows are a panel: compared within groups, and held out by time.
+        The column of X that holds each row's time, in any order and with ties. With a time, each
+        fold trains on the past and is scored on what follows, and a column that only tells the
+        time is no candidate. With `groups`, the rows are a panel, compared within groups.
     weights : {"importance", "frequency"}, default="importance"
         What the `sample_weight` of `fit` means. An importance says how much a row matters, and adds
         no evidence. A frequency is a whole count, and gives the result of the table with each row
@@ -258,7 +261,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             self.ranking_[members] = self.ranking_[first]
             self.scores_[members] = self.scores_[first]
         self.support_ = self.ranking_ == 1
-        self.stop_reason_ = selection.reason + figures.forecast + leak_notice(columns)
+        self.stop_reason_ = selection.reason + figures.forecast
+        self.stop_reason_ += leak_notice(columns) + drift_notice(columns)
         self.task_ = "; ".join(study.notes)
         self._n_rows = study.n_given
         self._steps = steps
@@ -275,7 +279,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     def _n_candidates(self) -> int:
         if self._columns is None:
             return int(self.n_features_in_)
-        return int((~self.summary(all_columns=True)["reason"].is_in(["given", "time"])).sum())
+        reasons = self.summary(all_columns=True)["reason"]
+        return int((~reasons.is_in(["given", "time", "only tells the time"])).sum())
 
     def summary(self, all_columns: bool = False) -> pl.DataFrame:
         """Return one row per selected column or feature group, in order of choice.
@@ -296,8 +301,10 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
             "reason": "selected", "displaced by ...", "redundant with ...", "related", "unrelated",
-            "constant", "copy of ...", "given" or "time". With feature groups, "members" has each
-            row's positions. If a column may be a leak, "warning" comes last.
+            "constant", "copy of ...", "given", "time" or "only tells the time". With feature groups, "members" has each
+            row's positions. If a column may be a leak, or its link with the target
+            drifts in time,
+            "warning" comes last.
         """
         check_is_fitted(self, "order_")
         return summary_table(self._steps, self._columns, check_flag("all_columns", all_columns))

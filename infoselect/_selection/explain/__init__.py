@@ -5,6 +5,7 @@ from infoselect._selection.explain.importances import Explanation, explain_colum
 from infoselect._selection.explain.summary import (
     Record,
     Summary,
+    drift_notice,
     leak_notice,
     ranking,
     summarize,

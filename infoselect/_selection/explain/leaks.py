@@ -9,8 +9,9 @@ just as pure, but it is not defined by a single value.
 import numpy as np
 from scipy import special
 
-from infoselect._selection.setup import Study
+from infoselect._selection.setup import Study, target_values
 from infoselect._selection.store import ColumnStatistics
+from infoselect._stats import centre_and_normalize
 from infoselect._targets import Target
 
 # A pure set holds at least this share of the class. Less would flag ordinary rare symptoms.
@@ -26,6 +27,9 @@ MOST_CLASSES = 4
 LEAST_SURPRISE = 30
 # At most this many columns are checked: those with the most information.
 MOST_CHECKED = 16
+# A leak of a slow target leaves less than this share of the naive forecast's error. A good seasonal
+# lag leaves a few times as much.
+NAIVE_SHARE = 0.02
 
 
 def class_leaks(study: Study, statistics: ColumnStatistics) -> np.ndarray:
@@ -90,3 +94,23 @@ def _gives_away_a_class(value_codes: np.ndarray, n_ordered: int, label: np.ndarr
     is_large[: len(is_tail)][1:] &= ~is_tail[:-1]
     is_large[: len(is_tail)][:-1] &= ~is_tail[1:]
     return bool((is_pure & is_large & (prior <= MOST_PRIOR)).any())
+
+
+def beat_naive_forecast(study: Study, is_suspect: np.ndarray) -> np.ndarray:
+    """Return the suspects that tell far more of a slow target than its own last value does."""
+    plan = study.plan
+    if plan.naive_losses is None or not is_suspect.any():
+        return is_suspect
+    outputs = target_values(plan.target)[:, plan.sample]
+    outputs -= outputs.mean(axis=1, keepdims=True)
+    squares = np.square(outputs).sum()
+    is_leak = is_suspect.copy()
+    for j in np.flatnonzero(is_suspect).tolist():
+        values = study.table.fetch([j]).column(0)[study.sample_rows]
+        # Neighbours along the column differ by twice the variance that any curve would leave.
+        by_curve = np.square(np.diff(outputs[:, np.argsort(values, kind="stable")])).sum() / 2
+        is_known = ~np.isnan(values)
+        line = centre_and_normalize(np.where(is_known, values, values[is_known].mean())[None])
+        by_line = squares - np.square(outputs @ line[0]).sum()
+        is_leak[j] = min(by_curve, by_line) / squares < NAIVE_SHARE * plan.naive_losses.mean()
+    return is_leak

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from infoselect._engine.ranks import code_scores
-from infoselect._selection.explain.leaks import class_leaks
+from infoselect._selection.explain.drift import drifting_columns
+from infoselect._selection.explain.leaks import beat_naive_forecast, class_leaks
 from infoselect._selection.explain.swaps import Swaps, measure_swaps
 from infoselect._selection.search import Search
 from infoselect._selection.setup import Study
@@ -25,6 +26,7 @@ LEAKS = [
     ("is_leak", "all but determines the target: a leak?", "The target is all but determined"),
     ("is_class_leak", "gives away one class: a leak?", "One class of the target is given away"),
 ]
+DRIFT = "drift: its link with the target has faded or turned"
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,9 @@ def summarize(study: Study, search: Search, selection: Selection, alpha: float) 
         "own_mi": statistics.nats,
         "own_p_value": np.exp(-statistics.evidence),
         "reason": _reasons(study, search, chosen, swaps, is_related),
-        "is_leak": statistics.is_leak,
-        "is_class_leak": class_leaks(study, statistics),
+        "is_leak": beat_naive_forecast(study, statistics.is_leak),
+        "is_class_leak": beat_naive_forecast(study, class_leaks(study, statistics)),
+        "is_drifting": drifting_columns(search, alpha),
         "members": roles.members,
     }
     return Summary(steps, columns)
@@ -99,6 +102,7 @@ def _reasons(
     reasons[~statistics.varies] = "constant once adjusted" if study.plan.adjustments else "constant"
     reasons[chosen] = "selected"
     reasons[roles.given] = "given"
+    reasons[list(roles.clocks)] = "only tells the time"
     if roles.time is not None:
         reasons[roles.time] = "time"
     return reasons.tolist()
@@ -112,6 +116,14 @@ def leak_notice(columns: Record) -> str:
             notice += f" {claim} by {listed(names, most=3)}."
     advice = " That is usually a leak: check that the values are known before the target is."
     return notice and notice + advice
+
+
+def drift_notice(columns: Record) -> str:
+    """Return a sentence on the drifting columns, or an empty string."""
+    names = [repr(columns["feature"][j]) for j in np.flatnonzero(columns["is_drifting"])]
+    return f" The link with the target has faded or turned for {listed(names, most=3)}." * bool(
+        names
+    )
 
 
 def summary_table(steps: Record, columns: Record | None, all_columns: bool) -> pl.DataFrame:
@@ -158,7 +170,8 @@ def summary_table(steps: Record, columns: Record | None, all_columns: bool) -> p
     if members:
         groups = [members.get(j, [j]) for j in positions.tolist()]
         series.append(pl.Series("members", groups, pl.List(pl.Int64)))
-    marks = {j: mark for key, mark, _ in LEAKS for j in np.flatnonzero(columns.get(key, []))}
+    marks = dict.fromkeys(np.flatnonzero(columns.get("is_drifting", [])), DRIFT)
+    marks |= {j: mark for key, mark, _ in LEAKS for j in np.flatnonzero(columns.get(key, []))}
     if any(j in marks for j in positions):
         series.append(pl.Series("warning", list(map(marks.get, positions)), pl.String))
     return pl.DataFrame(series)
