@@ -301,10 +301,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             `all_columns` adds "own_mi", the column's own information; "own_p_value", for a link
             with the target, which is also the "p_value" of a column that was not chosen; and
             "reason": "selected", "displaced by ...", "redundant with ...", "related", "unrelated",
-            "constant", "copy of ...", "given", "time" or "only tells the time". With feature groups, "members" has each
-            row's positions. If a column may be a leak, or its link with the target
-            drifts in time,
-            "warning" comes last.
+            "constant", "copy of ...", "given", "time" or "only tells the time". With feature
+            groups, "members" has each row's positions. If a column may be a leak, or its link with
+            the target drifts in time, "warning" comes last.
         """
         check_is_fitted(self, "order_")
         return summary_table(self._steps, self._columns, check_flag("all_columns", all_columns))
