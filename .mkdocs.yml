@@ -7,6 +7,7 @@ nav:
   - Overview: index.md
   - Feature selection: selection.md
   - Study designs: designs.md
+  - Time series: time.md
   - Measures and estimators: estimators.md
   - Auditing ICA: ica.md
   - Files and commands: files.md
