@@ -74,6 +74,9 @@ def report_state(state: State, new_finding: Callable[..., Any]) -> State:
         "_refinement_gain": np.nan,
         "_references": {},
         "_bad_rows": np.arange(0),
+        # Added in 0.5.0
+        "high_pass": None,
+        "_joins": np.arange(0),
     }
     missing = frozenset(stand_ins.keys() - state.keys())
     state = stand_ins | state | {"_unrecorded": missing.union(state.get("_unrecorded", ()))}

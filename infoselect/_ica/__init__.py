@@ -11,8 +11,10 @@ A *row* is one sample in time. Users pass (rows, channels), but inside the packa
 
 from infoselect._ica.auditor import ICAAuditor, audit_ica
 from infoselect._ica.checks import RELIABLE, STABLE
-from infoselect._ica.cleaning import Proposal, Timeline, artifact_table, as_components
+from infoselect._ica.cleaning import Proposal, artifact_table, as_components
 from infoselect._ica.compare import compare_ica
 from infoselect._ica.export import channel_info
+from infoselect._ica.mne_input import discontinuities
 from infoselect._ica.recording import audited_channels, used_channels
 from infoselect._ica.report import ICAReport
+from infoselect._ica.timeline import Timeline

@@ -36,7 +36,9 @@ def audit(
     data = Cleaned.of(recording, drop_outliers)
     fitted = fit(recording, data, settings, run, tick)
     measured = checks.measure(recording, data, fitted, estimator, run, tick)
-    findings = checks.findings(checks.StageResults(data, fitted, measured))
+    findings = checks.findings(
+        checks.StageResults(data, fitted, measured, recording.averaged_channels)
+    )
 
     # One source at a time, to avoid another copy of the recording.
     sources = (row @ data.centred for row in fitted.unmixing)
@@ -84,6 +86,8 @@ def audit(
         channel_scales=recording.units,
         sampling_rate=recording.sampling_rate,
         pass_band=recording.pass_band,
+        high_pass=data.high_pass,
+        _joins=recording.joins,
         bad_channels=recording.bad_channels,
         n_bad_rows=int(recording.is_bad.sum()),
         sources=(recording.values.T - data.mean) @ fitted.unmixing.T,

@@ -39,7 +39,8 @@ def audit_ica(
     X : array or DataFrame of shape (rows, channels), or MNE's Raw or Epochs
         Numbers without missing values, with the rows in the order of time. Of MNE's objects, the
         good data channels are used, outside the spans marked BAD and those that the `reject`
-        thresholds of a supplied ICA reject.
+        thresholds of a supplied ICA reject. If they drift, ICA is fitted and judged on a copy that
+        is high-passed at 1 Hz, and the result applies to X as it is.
     unmixing : array of shape (components, channels) or fitted estimator, optional
         A result to audit: a matrix, an estimator with `components_`, or MNE's ICA. The scale, sign
         and order of its rows change no figure, and the report numbers the components as it does.
@@ -76,7 +77,9 @@ def audit_ica(
         progress_bar(progress, n_stages(settings), "auditing", "stage") as bar,
     ):
         drop_outliers = check_flag("drop_outliers", drop_outliers)
-        return audit(recording, settings, drop_outliers, estimator, run, bar.update)
+        report = audit(recording, settings, drop_outliers, estimator, run, bar.update)
+        bar.update(bar.total - bar.n)  # Some stages are skipped, as for a short recording.
+    return report
 
 
 class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -168,7 +171,10 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
             self.feature_names_in_ = np.array(self.report_.channel_names, object)
             self.n_features_in_ = len(self.feature_names_in_)
         else:
-            self.report_ = audit_ica(self._checked(X, reset=True), **self.get_params(deep=False))
+            # Checked on another auditor first, as a failed fit must leave this one whole.
+            checked = ICAAuditor()._checked(X, reset=True)
+            self.report_ = audit_ica(checked, **self.get_params(deep=False))
+            self._checked(X, reset=True)
         self.components_ = self.report_.unmixing
         self.mean_ = self.report_.mean
         return self

@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from infoselect._checks import import_extra, warn
-from infoselect._ica.recording import data_channels, is_mne, meaningful_names
+from infoselect._ica.mne_input import data_channels
+from infoselect._ica.recording import is_mne, meaningful_names
 
 if TYPE_CHECKING:
     from infoselect._ica.report import ICAReport

@@ -16,13 +16,22 @@ import numpy as np
 from infoselect._checks import is_integer, warn
 from infoselect._columns import Table, as_frame, as_table, is_frame
 from infoselect._estimator import Variables
+from infoselect._ica.mne_input import (
+    bad_rows,
+    discontinuities,
+    is_clock,
+    live_channels,
+    read_signals,
+)
 from infoselect._ica.sensors import kind_by_name
-from infoselect._words import either
+from infoselect._words import either, listed
 
 # The fewest rows of any recording. One with more channels than rows needs this many per component.
 LEAST_ROWS = 10
 # MNE's `ICA.fit` applies `reject` to windows of this length by default, and does not store another.
 REJECTION_SECONDS = 2.0
+# Below this sampling rate in Hz, the waveforms of EEG and its artifacts are not resolved.
+LEAST_RATE = 25.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,12 @@ class Recording:
     names, types : tuple of str, or None
         Each channel's name, and its type in MNE.
     bad_channels, non_eeg_channels : tuple of str
-        The channels that were left out as bad, and because their names say ECG, EOG or EMG.
+        The channels that were left out as bad, and as no EEG: by their names, or as counters,
+        clocks or flat lines. A table keeps those, as constants.
+    averaged_channels : tuple of str
+        Those of the latter that an average reference has already mixed into the EEG.
+    joins : ndarray of int
+        The rows that follow a marked discontinuity.
     references : dict
         From "eog" and "ecg" to the signals of such channels by name, whether or not they are among
         the `values`.
@@ -65,6 +79,14 @@ class Recording:
     epoch_length: int | None = None
     non_eeg_channels: tuple[str, ...] = ()
     sensor_positions: np.ndarray | None = None
+    averaged_channels: tuple[str, ...] = ()
+    joins: np.ndarray = field(default_factory=lambda: np.arange(0))
+
+    @property
+    def can_be_filtered(self) -> bool:
+        """Whether what lies below 1 Hz is known to be drift. In fNIRS it is the signal."""
+        is_electric = set(self.types or ()) <= {"eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd"}
+        return is_electric and (self.sampling_rate or 0) >= LEAST_RATE
 
     def channel_order(self, unmixing_names: Sequence[str] | None, label: str) -> list[int] | slice:
         """Return the index that puts an unmixing's channels in the order of the recording.
@@ -146,6 +168,8 @@ def as_recording(X: Any, unmixings: Sequence[Any] = (), n_components: Any = None
         recording = from_mne(X, wanted, _n_channels_of(unmixings))
     else:
         recording = _from_table(X, wanted, enough_rows)
+        if not counts:
+            recording = _with_clocks_stopped(recording)
     n_channels = len(recording.values)
     n_rows = np.count_nonzero(~recording.is_bad)
     if n_rows < (min_rows := max(min(n_channels + 1, enough_rows), LEAST_ROWS)):
@@ -241,7 +265,6 @@ def _from_table(X: Any, wanted: Sequence[str] | None, enough_rows: float) -> Rec
         names = wanted
     else:
         values = as_channels(table)
-        _warn_of_times(table, values)
     channel_names = None if names is None else tuple(names)
     unknown_types = [""] * len(channel_names or ())
     references = {
@@ -257,14 +280,20 @@ def _from_table(X: Any, wanted: Sequence[str] | None, enough_rows: float) -> Rec
     )
 
 
-def _warn_of_times(table: Table, values: np.ndarray) -> None:
-    """Warn of each channel that rises strictly, as it is probably a column of times."""
-    for j, channel in enumerate(values):
-        if len(channel) >= 100 and (channel[1:] > channel[:-1]).all():
-            warn(
-                f"The values of {table.describe(j)} rise in every row, as times or row numbers do,"
-                f" but it is taken as a channel. Drop it{either('', ' with --drop')}."
-            )
+def _with_clocks_stopped(recording: Recording) -> Recording:
+    """Return a table's recording with its counters and clocks made constant, in place.
+
+    They then get no weight, and the matrices keep a column for each of the table's.
+    """
+    values = recording.values
+    # A pure sawtooth is a classic source of ICA, so only whole numbers make a counter here.
+    clocks = [j for j, row in enumerate(values) if is_clock(row, (row == row.round()).all())]
+    if not clocks or len(clocks) == len(values):
+        return recording
+    values[clocks] = 0
+    names = tuple(recording.names[j] if recording.names else str(j) for j in clocks)
+    warn(f"Columns that count or tell the time are not unmixed: {listed(names)}.")
+    return replace(recording, non_eeg_channels=names)
 
 
 def _check_present(wanted: Sequence[str], names: Sequence[str]) -> None:
@@ -287,57 +316,27 @@ def as_channels(table: Table) -> np.ndarray:
     return sample.values
 
 
-def data_channels(info: Any, n_expected: int | None = None) -> list[str]:
-    """Return the names of the good data channels, without those named as ECG, EOG or EMG.
-
-    Such channels stay if fewer than two others would remain, as in a recording of ECG leads, or if
-    they are needed to make up the `n_expected` channels of an unmixing without names.
-    """
-    import mne
-
-    kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "fnirs"), True)
-    names = [info["ch_names"][j] for j in mne.pick_types(info, **kinds, ref_meg=False)]
-    misnamed = _non_eeg_channels(info)
-    remaining = [name for name in names if name not in misnamed]
-    return names if len(remaining) < 2 or len(names) == n_expected else remaining
-
-
-def _non_eeg_channels(info: Any) -> list[str]:
-    """Return the good channels of type EEG whose names show that they are something else."""
-    import mne
-
-    names = (info["ch_names"][j] for j in mne.pick_types(info, eeg=True))
-    return [name for name in names if kind_by_name(name)]
-
-
 def used_channels(X: Any, unmixings: Iterable[Any]) -> Sequence[str]:
     """Return the names of the channels of X that an audit of these unmixings would use."""
     unmixings = list(unmixings)
     if names := channels_of(*unmixings):
         return names
-    return data_channels(X.info, _n_channels_of(unmixings)) if is_mne(X) else X.columns
+    return live_channels(X, _n_channels_of(unmixings)) if is_mne(X) else X.columns
 
 
 def from_mne(X: Any, wanted: Sequence[str] | None, n_expected: int | None = None) -> Recording:
-    """Return the channels `wanted`, or else the `data_channels`. Epochs follow each other."""
+    """Return the channels `wanted`, or else the `live_channels`. Epochs follow each other."""
     import mne
 
     if not isinstance(X, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(f"X is MNE's {type(X).__name__}. Pass a Raw or an Epochs object.")
-    if wanted is None and not (wanted := data_channels(X.info, n_expected)):
+    if wanted is None and not (wanted := live_channels(X, n_expected)):
         raise ValueError("X has no good data channel. Set the channels' types, such as 'eeg'.")
     _check_present(wanted, X.ch_names)
     picks = [X.ch_names.index(name) for name in wanted]
     is_epochs = isinstance(X, mne.BaseEpochs)
-
-    def read_signals(indices: list[int]) -> np.ndarray:
-        return np.hstack(X.get_data(indices, verbose="error")) if is_epochs else X.get_data(indices)
-
-    values = read_signals(picks)
-    is_bad = np.zeros(values.shape[1], bool)
-    if not is_epochs:
-        is_bad = np.isnan(X.get_data(picks[:1], reject_by_annotation="NaN", verbose="error")[0])
-        is_bad &= any(text.lower().startswith("bad") for text in X.annotations.description)
+    values = read_signals(X, picks)
+    is_bad = np.zeros(values.shape[1], bool) if is_epochs else bad_rows(X, values)
     for j in np.flatnonzero(~(np.isfinite(values) | is_bad).all(axis=1)).tolist():
         raise ValueError(
             f"Channel {wanted[j]!r} of X holds NaN or infinity. Mark it as bad, or the span as BAD."
@@ -347,12 +346,14 @@ def from_mne(X: Any, wanted: Sequence[str] | None, n_expected: int | None = None
     bad_channels = tuple(name for name in X.info["bads"] if name not in wanted)
     references = {
         kind: {
-            name: read_signals([j])[0] for name, j in indices.items() if name not in bad_channels
+            name: read_signals(X, [j])[0] for name, j in indices.items() if name not in bad_channels
         }
         for kind, indices in _reference_indices(X.ch_names, X.get_channel_types()).items()
     }
     positions = np.array([X.info["chs"][j]["loc"][:3] for j in picks])
     positions[~positions.any(axis=1)] = np.nan
+    eeg = [X.ch_names[j] for j in mne.pick_types(X.info, eeg=True)]
+    left_out = tuple(sorted(set(eeg) - set(live_channels(X, known=wanted)), key=eeg.index))
     return Recording(
         values=values,
         units=units,
@@ -364,9 +365,21 @@ def from_mne(X: Any, wanted: Sequence[str] | None, n_expected: int | None = None
         sampling_rate=float(X.info["sfreq"]),
         pass_band=(float(X.info["highpass"]), float(X.info["lowpass"])),
         epoch_length=len(X.times) if is_epochs else None,
-        non_eeg_channels=tuple(name for name in _non_eeg_channels(X.info) if name not in wanted),
+        non_eeg_channels=left_out,
+        averaged_channels=_averaged_channels(X, values[types == "eeg"], left_out),
+        joins=np.arange(0) if is_epochs else discontinuities(X),
         sensor_positions=positions,
     )
+
+
+def _averaged_channels(X: Any, eeg: np.ndarray, left_out: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the channels that were left out, if it takes them to make the `eeg` sum to 0."""
+    if not left_out or not len(eeg):
+        return ()
+    total = eeg.sum(axis=0)
+    others = read_signals(X, [X.ch_names.index(name) for name in left_out]).sum(axis=0)
+    is_averaged = np.nanstd(total + others) < 0.01 * np.nanstd(total) > 1e-4 * np.nanstd(eeg[0])
+    return left_out if is_averaged else ()
 
 
 def _sensor_units(values: np.ndarray, types: np.ndarray, is_bad: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from infoselect._checks import warn
 from infoselect._ica import cleaning, wording
 from infoselect._ica.export import as_mne_ica
 from infoselect._ica.findings import Finding
+from infoselect._ica.timeline import Timeline
 from infoselect._migrations import report_state
 
 
@@ -66,8 +67,8 @@ class ICAReport:
         What an MNE object marked as bad, and the rows that a supplied ICA's `reject` thresholds
         reject. Such rows are left out as outliers are.
     non_eeg_channels : tuple of str
-        Channels that an MNE object has as EEG, but whose names show that they are ECG, EOG or EMG.
-        They are not unmixed.
+        Channels that are not unmixed, though X has them as EEG: counters, clocks, flat lines, and
+        those whose names show another type, such as ECG. In a table they have no weight.
     outlier_rows : ndarray of int
         Outliers. They are left out of the fit and of every figure, but not out of `sources`.
     converged : bool or None
@@ -81,6 +82,8 @@ class ICAReport:
         The largest absolute correlation with an eye or a heart channel, if X has any.
     sampling_rate, pass_band, channel_types : float, (float, float), tuple of str, or None
         What an MNE object says of itself. Frequencies are in Hz.
+    high_pass : float or None
+        If X drifts, the cut-off in Hz of the copy that was fitted and judged.
     channel_scales : ndarray of shape (channels,)
         The typical amplitude of each channel's type of sensor, or 1 if all are of one type.
     unmixing : ndarray of shape (components, channels)
@@ -129,6 +132,7 @@ class ICAReport:
     outlier_rows: np.ndarray
     sampling_rate: float | None
     pass_band: tuple[float, float] | None
+    high_pass: float | None
     # The fit
     converged: bool | None
     refined: bool
@@ -142,6 +146,7 @@ class ICAReport:
     _positions: np.ndarray | None
     _epoch_length: int | None
     _bad_rows: np.ndarray
+    _joins: np.ndarray
     # The pairs that the "spectra" check found
     _spectral_pairs: tuple[tuple[int, int], ...]
     # The refinement's gain on held-out blocks in nats per row, or NaN
@@ -202,15 +207,39 @@ class ICAReport:
         -------
         polars.DataFrame
             One row for each proposed "component", and none for a clean recording. Its "kind" is
-            "blink", "eye movement", "heartbeat" or "line noise". The "score" is a correlation or a
-            share of variance, from 0 to 1 and not a probability; the "reason" says which.
+            "blink", "eye movement", "heartbeat", "line noise", "muscle" or "electrode". The "score"
+            is a correlation or a share, from 0 to 1 and not a probability; the "reason" says which.
+            The "cost" is the share of the EEG's variance that is lost if the component is removed
+            whole. `clean` keeps most of that.
         """
         if limit := cleaning.search_limit(self):
             warn(limit)
         return cleaning.artifact_table(self)
 
+    def clean(self, X: Any, exclude: Any = None) -> Any:
+        """Return a copy of X from which only the artifacts are removed.
+
+        A component holds EEG too. Its usual level at each frequency is taken for that and stays,
+        and what rises above it is subtracted. Other channels, annotations and settings are kept,
+        and X is not filtered. Without a sampling rate, whole components are removed, with a
+        warning.
+
+        Parameters
+        ----------
+        X : MNE's Raw or Epochs, or an array or DataFrame of shape (rows, channels)
+            The audited recording, or another with the same channels and reference.
+        exclude : int or sequence of int, optional
+            The components to clean. The default is those of `artifacts`. One in which no artifact
+            was recognised is removed whole.
+
+        Returns
+        -------
+        The same type as X.
+        """
+        return cleaning.clean(self, X, exclude)
+
     def check_removal(self, exclude: Any) -> list[Finding]:
-        """Return findings on whether it is sound to remove these components, the worst first.
+        """Return findings on whether it is sound to remove these components whole, the worst first.
 
         Parameters
         ----------
@@ -220,10 +249,11 @@ class ICAReport:
         Returns
         -------
         list of Finding
-            As in `findings`. The `check` is "mixing" if one of them is mixed with a component
-            that stays, "reliability" if another fit would not give it again, and "content" if it
-            carries much besides an artifact. The audit's "drift" and "delays" failures are
-            repeated if they apply. The removal is sound if nothing is worse than a note.
+            As in `findings`. The `check` is "cost" if much EEG would be lost, in all or in one
+            channel and band; "mixing" if a component is mixed with one that stays; and
+            "reliability" if another fit would not give it again. The audit's "drift" and "delays"
+            failures are repeated if they apply. If the removal costs next to nothing, all of these
+            are notes. It is sound if nothing is worse than a note.
 
         Raises
         ------
@@ -232,11 +262,11 @@ class ICAReport:
         """
         return cleaning.check_removal(self, exclude)
 
-    def _timeline(self, rate: float) -> cleaning.Timeline:
+    def _timeline(self, rate: float) -> Timeline:
         """Return the rows of `sources` outside the BAD and rejected spans, at this rate in Hz."""
         is_bad = np.isnan(self.sources[:, 0])
         is_bad[self._bad_rows] = True
-        return cleaning.Timeline.of(is_bad, self.outlier_rows, self._epoch_length, rate)
+        return Timeline.of(is_bad, self.outlier_rows, self._epoch_length, rate, self._joins)
 
     def _patterns(self) -> np.ndarray:
         """Return `mixing`, of shape (channels, components), in a unit common to all sensors."""

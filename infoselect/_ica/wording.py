@@ -58,6 +58,11 @@ def _notes(report: "ICAReport") -> list[str]:
     """Return the findings other than the verdict, then what was done to the recording."""
     n_components, n_channels = report.unmixing.shape
     notes = [str(finding) for finding in report.findings if str(finding) != verdict(report)]
+    if report.high_pass:
+        notes.append(
+            f"The recording drifts, so ICA was fitted and judged on a copy high-passed at"
+            f" {report.high_pass:g} Hz. The result applies to the recording as it is."
+        )
     if report._refinement_gain >= 0.0005:
         notes.append(
             "The refinement raised the log-likelihood of held-out blocks by an estimated"
@@ -88,7 +93,7 @@ def _notes(report: "ICAReport") -> list[str]:
         notes.append(f"Channels left out as bad: {listed(report.bad_channels)}.")
     if report.non_eeg_channels:
         notes.append(
-            "Channels left out because their names show that they are ECG, EOG or EMG:"
+            "Channels left out as no EEG, by their names or as counters, clocks or flat lines:"
             f" {listed(report.non_eeg_channels)}."
         )
     if report.n_bad_rows:

@@ -1,4 +1,4 @@
-"""Detects slow drifts and baselines in the sources, and measures the headroom without them."""
+"""Detects slow drifts in sources that could not be filtered, and the headroom without them."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,12 @@ from infoselect._ica.recording import Recording
 from infoselect._threads import Threads
 
 # The check runs if a component has this share of its variance in the slowest twenty cycles of the
-# record, below 0.3 Hz, or in the means of the epochs. A high-pass filter leaves far less.
+# record. A high-pass filter leaves far less.
 SLOW_SHARE = 0.15
-# The first rows that are filtered. An epoch that is longer is treated as a continuous recording.
+# The first rows that are filtered.
 MOST_ROWS = 1 << 16
+# The half-widths in rows of the moving averages that are subtracted, the highest cut-off first.
+WIDTHS = (2, 8, 24, 64)
 
 
 @dataclass(frozen=True)
@@ -44,40 +46,25 @@ class Drift:
         `sources` is (n_components, n_rows), with variance 1 and the rows in the order of time.
         """
         n_sources, n_rows = sources.shape
-        rate = recording.sampling_rate
-        epoch_length = recording.epoch_length
-        if n_sources < 2 or n_rows < 1000:
+        if n_sources < 2 or n_rows < 1000 or recording.can_be_filtered:
             return None
         # Coefficient j of the cosine transform has j / 2 cycles. White noise gives each a power 1.
-        n_slow = max(40, 0 if rate is None else int(0.6 * n_rows / rate))
+        n_slow = 40
         slow_parts = (
             fft.dct(source.astype(np.float32), norm="ortho")[1:n_slow] for source in sources
         )
         slow_share = (max(float(part @ part) for part in slow_parts) - n_slow) / n_rows
         sources = sources[:, :MOST_ROWS].astype(np.float32)
-        if (
-            epoch_length is not None
-            and n_rows % epoch_length == 0
-            and 10 < epoch_length <= MOST_ROWS
-        ):
-            n_whole = sources.shape[1] // epoch_length * epoch_length
-            epochs = sources[:, :n_whole].reshape(n_sources, -1, epoch_length)
-            baselines = epochs.mean(axis=2, keepdims=True)
-            slow_share = max(slow_share, baselines.var(axis=1).max())
-            sources = (epochs - baselines).reshape(n_sources, -1)
         if slow_share < SLOW_SHARE:
             return None
 
-        widths: list[float] = [2, 8, 24, 64]
-        if rate is not None:
-            widths = [max(2, rate * seconds) for seconds in (0.1, 0.2, 0.4)]
-        fastest = _high_passed(sources, widths[0])
+        fastest = _high_passed(sources, WIDTHS[0])
         if (whitener := symmetric_whitener(np.nan_to_num(fastest))) is None:
             return None
         headroom = np.inf
         removed_share = 0.0
         if is_supplied:  # Only then can it have been fitted to a filtered copy.
-            filtered = [fastest, *(_high_passed(sources, width) for width in widths[1:])]
+            filtered = [fastest, *(_high_passed(sources, width) for width in WIDTHS[1:])]
             # Sources are uncorrelated on the data that they were fitted to, which shows the filter.
             as_fitted = max(filtered, key=lambda signals: np.linalg.slogdet(signals @ signals.T)[1])
             headroom, removed_share = held_out_headroom(as_fitted, threads)

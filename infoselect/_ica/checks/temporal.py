@@ -29,10 +29,8 @@ LEAST_ROWS = 500
 # residue in a filter's stop band, which fills most of the spectrum at a high sampling rate.
 OCCUPIED_POWER = 0.99
 # Real sources always share some rhythm. A pair counts as mixed only if a rotation removes this
-# share of their common information. The lower share is for two components that are too close to
-# normal for ICA to separate.
-REMOVED = 0.9
-REMOVED_IF_NORMAL = 0.7
+# share of their common information.
+REMOVED = 0.7
 # The median over frequencies of the squared imaginary coherence, past which a pair is delayed. A
 # shared rhythm fills a narrow band, and an echo all of them.
 DELAYED = 0.08
@@ -44,7 +42,7 @@ ECHOED_PAIRS = 1 / 3
 # moves this share of their variance apart. Lower values find smaller angles, and flag slow noise.
 OVERLAP_REMOVED = 0.85
 VARIANCE_MOVED = 0.3
-# A finding must touch this share of the components, or a tenth of the pairs. Less flags clean EEG.
+# A finding must touch this share of the components. Less flags clean EEG.
 LEAST_SHARE = 0.25
 
 Pairs = tuple[tuple[int, int], ...]
@@ -140,6 +138,7 @@ def _mixed_rhythms(sources: np.ndarray) -> np.ndarray:
 def _by_spectra(sources: np.ndarray, near_normal: np.ndarray) -> np.ndarray:
     """Return the spectral gains of the mixed pairs in an upper triangle, and 0 elsewhere.
 
+    Only nearly normal sources count, as ICA itself separates the others.
     A pair is mixed if a rotation removes most of the information that it shares, and its gain
     passes a Monte Carlo test at 5%. The test compares it with the largest gain of any pair in each
     of 40 shifts, of which one may exceed it. It ends early once no pair is left.
@@ -148,15 +147,12 @@ def _by_spectra(sources: np.ndarray, near_normal: np.ndarray) -> np.ndarray:
     gain, shared_information = _spectral_gains(sources)
     is_normal = np.isin(np.arange(n_sources), near_normal)
     are_normal = np.outer(is_normal, is_normal)
-    gain *= gain > np.where(are_normal, REMOVED_IF_NORMAL, REMOVED) * shared_information
+    gain *= are_normal & (gain > REMOVED * shared_information)
     rng = np.random.default_rng(0)
     by_chance = [0.0, 0.0]
     for _ in range(chance.MOST_SHIFTS):
         gain *= gain > 0.02 + sorted(by_chance)[-2]
-        normal_gain = gain * are_normal
-        other_gain = gain * ~are_normal
-        is_tenth_of_pairs = np.count_nonzero(other_gain) > n_sources * (n_sources - 1) / 20
-        gain = normal_gain * _is_widespread(normal_gain) + other_gain * is_tenth_of_pairs
+        gain *= _is_widespread(gain)
         if not gain.any():
             break
         by_chance.append(_spectral_gains(chance.shifted_alike(sources, rng))[0].max())

@@ -27,6 +27,7 @@ class StageResults:
     data: Cleaned
     fit: Fitted
     measured: Measurements
+    averaged_channels: tuple[str, ...] = ()
 
     @property
     def is_only_drift(self) -> bool:
@@ -50,8 +51,22 @@ def _components_in(numbers: Any) -> tuple[int, ...]:
     return tuple(np.unique(np.array(numbers, int)).tolist())
 
 
-def _high_pass_advice() -> str:
-    return "at about 1 Hz for EEG" + either("", " (--high-pass 1, if the file states its rate)")
+def reference(results: StageResults) -> Finding | None:
+    """Return a warning if an average reference has spread another signal over the EEG."""
+    if not results.averaged_channels:
+        return None
+    return Finding(
+        "reference",
+        "warning",
+        "More than EEG in the reference",
+        f"The average reference includes {listed(results.averaged_channels)}, so that is now in"
+        " every EEG channel.",
+        "Set the channels' types, and then the average reference again.",
+    )
+
+
+def _rate_advice() -> str:
+    return f"EEG is filtered for you if you {either('pass an MNE Raw', 'give --sampling-rate')}."
 
 
 def drift(results: StageResults) -> Finding | None:
@@ -66,7 +81,7 @@ def drift(results: StageResults) -> Finding | None:
             "Judged on drift",
             "Slow drifts or baselines dominate these rows. Without them, the headroom falls from"
             f" {results.measured.removable.nats:.2f} to {filtered.headroom:.2f} nats.",
-            f"Keep the unmixing, and audit it on a high-pass filtered copy, {_high_pass_advice()}.",
+            f"Keep the unmixing, and audit it on a high-pass filtered copy. {_rate_advice()}",
         )
     if filtered.white_removed_share >= WELL_UNMIXED or filtered.white_headroom < 0.02:
         return None
@@ -76,7 +91,7 @@ def drift(results: StageResults) -> Finding | None:
         "Spent on drift",
         "The components follow slow drifts or baselines. Of the dependence in the faster signal"
         f" that an unmixing can remove, this one removed only {filtered.white_removed_share:.0%}.",
-        f"High-pass filter the recording, {_high_pass_advice()}, and fit again.",
+        f"High-pass filter the recording, and fit again. {_rate_advice()}",
     )
 
 
@@ -128,8 +143,7 @@ def spectra(results: StageResults) -> Finding | None:
         "warning",
         "Mixed in their spectra",
         f"A rotation would separate these components by their spectra: {listed_pairs(pairs, 3)}.",
-        "Keep or remove both of such a pair, or separate them with a second-order method such as"
-        " SOBI, which uses the order of the rows.",
+        "ICA ignores the order of the rows, and cannot. Keep or remove both of such a pair.",
         _components_in(pairs),
     )
 
@@ -223,6 +237,7 @@ def constant_rows(results: StageResults) -> Finding | None:
 
 # Among findings of one severity, a cause comes before its effects.
 CHECKS: tuple[Callable[[StageResults], Finding | None], ...] = (
+    reference,
     drift,
     delays,
     variance,

@@ -1,4 +1,4 @@
-"""Recognises the components that hold blinks, eye movements, heartbeat or line noise.
+"""Recognises the components that hold eye artifacts, heartbeat, line noise, muscle or electrodes.
 
 Every threshold is absolute. A rule that flags the outliers among the components' scores would
 always find some, also in a clean recording.
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 from scipy import ndimage, stats
 
-from infoselect._ica.cleaning.timeline import Timeline
+from infoselect._ica.recording import LEAST_RATE
 from infoselect._ica.sensors import scalp_sites
+from infoselect._ica.timeline import Timeline
 from infoselect._words import listed, printable
 
 if TYPE_CHECKING:
@@ -22,12 +22,9 @@ if TYPE_CHECKING:
 # In Hz. The upper edges keep muscle and line noise out, and the lower ones drift.
 EYE_BAND = (1.0, 10.0)
 QRS_BAND = (5.0, 35.0)
-# What lies below this frequency is drift, whose loss is not held against a removal.
-DRIFT_EDGE = 0.3
 # The rate that is assumed for a table, only to remove drift and noise. It is a common one in EEG.
 NOMINAL_RATE = 200.0
-# Below this rate in Hz, or in epochs of fewer seconds, the artifacts' waveforms are not resolved.
-LEAST_RATE = 25.0
+# In epochs of fewer seconds, the artifacts' waveforms are not resolved.
 LEAST_SECONDS = 0.4
 # An EOG channel also records the brain. Lower limits on the correlation with it, and on that of a
 # map with the field of the eyes, find weaker artifacts and propose more frontal brain sources.
@@ -48,17 +45,27 @@ BEAT_SHARE = 0.3
 LINE_SHARE = 0.5
 # A pulse stands out by this many robust standard deviations, which normal noise rarely reaches.
 PULSE_HEIGHT = 4.0
+# A map is focal if a fifth of the channels hold this share of it. The field of the heart is broad,
+# and that of epileptiform discharges, which may be as regular, is not.
+FOCAL_SHARE = 0.8
+# Muscle has this share of its power above this frequency. White noise has too, so that power must
+# also be this many times as dense as at 8-20 Hz, or come in bursts this many times its usual level.
+MUSCLE_SHARE, MUSCLE_EDGE, MUSCLE_RISE, MUSCLE_BURSTS = 0.5, 20.0, 1.5, 4.0
+# The map of a loose electrode has this share in one channel, of at least this many. Its signal has
+# this excess kurtosis, or this many times the variance of a typical channel. Lower limits would
+# propose the brain activity under a single electrode.
+ELECTRODE_SHARE, LEAST_ELECTRODES, POP_KURTOSIS, ELECTRODE_VARIANCE = 0.9, 6, 10.0, 4.0
 
 
 @dataclass(frozen=True)
 class Artifact:
-    """A proposed removal. `other_share` is the part of its variance that is not the artifact."""
+    """A proposed removal. Line noise has the frequency of the `mains`."""
 
     component: int
     kind: str
     score: float
     reason: str
-    other_share: float
+    mains: int | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,9 @@ class Sources:
     def of(cls, report: "ICAReport") -> "Sources":
         timeline = report._timeline(report.sampling_rate or NOMINAL_RATE)
         values = timeline.select(report.sources.T)
+        if report.high_pass:
+            for source in values:
+                source[:] = timeline.filtered(source, report.high_pass)
         spectra = [timeline.spectrum(source) for source in values]
         return cls(timeline, values, spectra[0][0], np.array([power for _, power in spectra]))
 
@@ -86,14 +96,6 @@ class Sources:
     def band_share(self, low: float, high: float) -> np.ndarray:
         """Return the `share` of the frequencies from `low` up to, but without, `high` Hz."""
         return self.share((self.frequencies >= low) & (self.frequencies < high))
-
-
-def artifact_table(report: "ICAReport") -> pl.DataFrame:
-    """Return the table of `ICAReport.artifacts`."""
-    schema = {"component": pl.Int64, "kind": pl.String, "score": pl.Float64, "reason": pl.String}
-    artifacts = find_artifacts(report, Sources.of(report))
-    rows = [[getattr(artifact, name) for name in schema] for artifact in artifacts]
-    return pl.DataFrame(rows, schema, orient="row")
 
 
 def _obstacle(report: "ICAReport") -> str | None:
@@ -126,10 +128,11 @@ def search_limit(report: "ICAReport") -> str | None:
             f"The audit has no sampling rate, so {searched} were looked for. Audit an MNE Raw or"
             " Epochs, or a recording file, with named channels."
         )
-    if "eog" not in report._references and _eye_fields(report) is None:
+    if not _references(report, "eog", report._timeline(1)) and _eye_fields(report) is None:
         return (
-            "Eye artifacts were not looked for: the recording has no EOG channel, and no frontal"
-            " EEG channel known by its name or position. Set a montage, or mark an EOG channel."
+            "Eye artifacts were not looked for: the recording has no live EOG channel, and no"
+            " frontal EEG channel known by its name or position. Set a montage, or mark an EOG"
+            " channel."
         )
     return None
 
@@ -140,9 +143,9 @@ def find_artifacts(report: "ICAReport", sources: Sources) -> list[Artifact]:
         return []
     candidates = list(_eye_artifacts(report, sources))
     if report.sampling_rate is not None:
-        candidates += [*_heartbeats(report, sources), *_line_noise(sources)]
-    purest_last = sorted(candidates, key=lambda artifact: -artifact.other_share)
-    by_component = {artifact.component: artifact for artifact in purest_last}
+        periodic = [*_line_noise(sources), *_heartbeats(report, sources)]
+        candidates = [*periodic, *candidates, *_muscles(sources), *_electrodes(report, sources)]
+    by_component = {artifact.component: artifact for artifact in reversed(candidates)}
     return [by_component[component] for component in sorted(by_component)]
 
 
@@ -179,7 +182,7 @@ def _eye_fields(report: "ICAReport") -> np.ndarray | None:
     sites = scalp_sites(names, None if report._positions is None else report._positions[is_eeg])
     if sites is None:
         return None
-    is_known = np.isfinite(sites[:, 0])
+    is_known = np.isfinite(sites[:, 0]) & report.mixing[is_eeg].any(axis=1)
     sites = sites[is_known]
     if len(sites) < 4 or sites[:, 1].max() < 0.45:
         return None
@@ -232,22 +235,7 @@ def _eye_artifacts(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
             reason = f"Its map is {place} (r = {score:.2f} with the eyes' field), with {shape}."
         else:
             continue
-        if is_blink:
-            other_share = _share_between_blinks(sources.values[component], source, timeline)
-        else:
-            other_share = 1 - slow_share[component]
-        kind = "blink" if is_blink else "eye movement"
-        yield Artifact(component, kind, float(score), reason, float(other_share))
-
-
-def _share_between_blinks(source: np.ndarray, in_band: np.ndarray, timeline: Timeline) -> float:
-    """Return the variance between the blinks, as a share of the whole, without drift."""
-    is_peak = np.abs(in_band) > PULSE_HEIGHT * _robust_deviation(in_band)
-    is_blink = ndimage.maximum_filter1d(is_peak, int(0.6 * timeline.rate))
-    if is_blink.mean() > 0.9:
-        return 0.0
-    source = timeline.filtered(source, DRIFT_EDGE)
-    return min(1.0, float(source[~is_blink].var() / source.var()))
+        yield Artifact(component, "blink" if is_blink else "eye movement", float(score), reason)
 
 
 def _beats(in_band: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
@@ -285,27 +273,38 @@ def _beat_locked_share(source: np.ndarray, beats: np.ndarray, rate: float) -> fl
     return float(np.clip(explained.sum() / (source @ source + 1e-300), 0, 1))
 
 
+def _focus(report: "ICAReport", n_channels: int) -> np.ndarray:
+    """Return the share of each map that its strongest channels hold, whatever the reference."""
+    maps = report._patterns()[report.mixing.any(axis=1)]
+    squares = np.sort(np.square(maps - np.median(maps, axis=0)), axis=0)
+    return squares[-n_channels:].sum(axis=0) / (squares.sum(axis=0) + 1e-300)
+
+
 def _heartbeats(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
-    """Yield the components that repeat with the beats of an ECG channel, or with their own."""
+    """Yield the components that repeat with the beats of an ECG channel.
+
+    Only if there is none do a component's own regular peaks count, and then its map must be broad.
+    """
     timeline = sources.timeline
     ecg_beats = {
         name: _beats(timeline.filtered(values, *QRS_BAND), timeline)[0]
         for name, values in _references(report, "ecg", timeline).items()
     }
+    is_broad = _focus(report, max(1, len(report.mean) // 5)) < FOCAL_SHARE
     for component, source in enumerate(sources.values):
         in_band = timeline.filtered(source, *QRS_BAND)
         candidates = {f"the beats of {name}": beats for name, beats in ecg_beats.items()}
-        peaks, intervals = _beats(in_band, timeline)
-        if _is_pulse(intervals):
-            candidates[f"its own regular peaks, {60 / np.median(intervals):.0f} a minute"] = peaks
+        if not ecg_beats and is_broad[component]:
+            peaks, intervals = _beats(in_band, timeline)
+            if _is_pulse(intervals):
+                pulse = 60 / np.median(intervals)
+                candidates[f"its own regular peaks, {pulse:.0f} a minute"] = peaks
         for description, beats in candidates.items():
             if len(beats) < 10:
                 continue
             if (score := _beat_locked_share(in_band, beats, timeline.rate)) >= BEAT_SHARE:
                 reason = f"{score:.0%} of its variance at 5-35 Hz repeats with {description}."
-                whole = timeline.filtered(source, DRIFT_EDGE)
-                share = _beat_locked_share(whole, beats, timeline.rate)
-                yield Artifact(component, "heartbeat", score, reason, 1 - share)
+                yield Artifact(component, "heartbeat", score, reason)
                 break
 
 
@@ -325,4 +324,42 @@ def _line_noise(sources: Sources) -> Iterator[Artifact]:
         for component in np.flatnonzero(scores >= LINE_SHARE).tolist():
             score = float(scores[component])
             reason = f"{score:.0%} of its power lies in peaks at {mains} Hz or its harmonics."
-            yield Artifact(component, "line noise", score, reason, 1 - score)
+            yield Artifact(component, "line noise", score, reason, mains)
+
+
+def _muscles(sources: Sources) -> Iterator[Artifact]:
+    """Yield the components whose power lies broadly at high frequencies, and is no white noise."""
+    frequencies, timeline = sources.frequencies, sources.timeline
+    is_high = (frequencies >= MUSCLE_EDGE) & (frequencies < 100)
+    is_middle = (frequencies >= 8) & (frequencies < MUSCLE_EDGE)
+    if frequencies[-1] < 2 * MUSCLE_EDGE or not is_middle.any():
+        return
+    shares = sources.band_share(MUSCLE_EDGE, np.inf)
+    for component in np.flatnonzero(shares >= MUSCLE_SHARE).tolist():
+        power = sources.power[component]
+        # The median passes over a peak of line noise, and over what a low-pass filter has emptied.
+        if 4 * np.median(power[is_high][: is_high.sum() // 2]) < power[is_high].mean():
+            continue
+        rises = np.quantile(power[is_high], 0.75) > MUSCLE_RISE * np.median(power[is_middle])
+        fast = np.square(timeline.filtered(sources.values[component], MUSCLE_EDGE))
+        usual, top = np.quantile(ndimage.uniform_filter1d(fast, int(timeline.rate)), [0.5, 0.95])
+        if rises or top > MUSCLE_BURSTS * usual:
+            reason = f"{shares[component]:.0%} of its power is spread above {MUSCLE_EDGE:g} Hz."
+            yield Artifact(component, "muscle", float(shares[component]), reason)
+
+
+def _electrodes(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
+    """Yield the components that lie in one channel, and pop or are far larger than the EEG."""
+    if len(report.mean) < LEAST_ELECTRODES:
+        return
+    variances = np.square(report._patterns()) * sources.values.var(axis=1)
+    typical = np.median(variances.sum(axis=1))
+    focus = _focus(report, 1)
+    for component in np.flatnonzero(focus >= ELECTRODE_SHARE).tolist():
+        pops = stats.kurtosis(sources.values[component]) > POP_KURTOSIS
+        channel = int(variances[:, component].argmax())
+        if pops or variances[channel, component] > ELECTRODE_VARIANCE * typical:
+            name = printable(report.channel_names[channel] if report.channel_names else "")
+            how = "with sudden jumps" if pops else "which it makes far larger than the others"
+            reason = f"{focus[component]:.0%} of its map lies in the channel {name}, {how}."
+            yield Artifact(component, "electrode", float(focus[component]), reason)

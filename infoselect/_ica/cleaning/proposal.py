@@ -4,8 +4,9 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from infoselect._ica.cleaning.artifacts import artifact_table, search_limit
-from infoselect._ica.cleaning.removal import check_removal
+from infoselect._ica.cleaning.artifacts import search_limit
+from infoselect._ica.cleaning.cost import Costs
+from infoselect._ica.cleaning.removal import judge
 from infoselect._ica.findings import Finding
 from infoselect._ica.wording import WIDTH, as_bullets
 from infoselect._words import printable
@@ -19,25 +20,37 @@ class Proposal:
     """The rows of `report.artifacts()`, and the `findings` of `check_removal` on their components.
 
     `search_limit` says which kinds of artifact could not be looked for and why, if there are any.
+    `sound_components` are as many of the proposed ones as can soundly be removed whole, taken from
+    the cheapest up.
     """
 
     artifacts: list[dict[str, Any]]
     exclude: list[int]
     findings: list[Finding]
     search_limit: str | None
+    sound_components: list[int]
 
     @classmethod
     def of(cls, report: "ICAReport") -> "Proposal":
-        artifacts = artifact_table(report).fill_nan(None).to_dicts()
-        exclude = [artifact["component"] for artifact in artifacts]
-        return cls(artifacts, exclude, check_removal(report, exclude), search_limit(report))
+        costs = Costs.of(report)
+        exclude = list(costs.artifacts)
+        sound: list[int] = []
+        if not (findings := judge(costs, tuple(exclude)) if exclude else []) or _are_notes(
+            findings
+        ):
+            sound = exclude
+        else:
+            for component in sorted(exclude, key=lambda j: costs.shares[j]):
+                if _are_notes(judge(costs, more := tuple(sorted([*sound, component])))):
+                    sound = list(more)
+        return cls(
+            costs.table().fill_nan(None).to_dicts(), exclude, findings, search_limit(report), sound
+        )
 
     @property
     def is_sound(self) -> bool | None:
         """Whether no finding about the removal is worse than a note; None if none is proposed."""
-        if not self.exclude:
-            return None
-        return all(finding.severity == "note" for finding in self.findings)
+        return _are_notes(self.findings) if self.exclude else None
 
     @property
     def conclusion(self) -> str:
@@ -47,10 +60,17 @@ class Proposal:
             return f"No component is proposed for removal.{limit}"
         noun = "component" if len(self.exclude) == 1 else "components"
         numbers = ", ".join(map(str, self.exclude))
-        soundness = "The removal is sound." if self.is_sound else "Check it before you apply it."
+        soundness = f"Removing whole components here is {'sound' if self.is_sound else 'unsound'}."
         return f"Proposed for removal: {noun} {numbers}. {soundness}{limit}"
 
     def __str__(self) -> str:
-        items = [f"Component {a['component']}, {a['kind']}: {a['reason']}" for a in self.artifacts]
+        items = [
+            f"Component {a['component']}, {a['kind']}, cost {a['cost']:.1%}: {a['reason']}"
+            for a in self.artifacts
+        ]
         bullets = as_bullets(map(printable, [*items, *map(str, self.findings)]))
         return "\n".join([textwrap.fill(self.conclusion, WIDTH), *bullets])
+
+
+def _are_notes(findings: list[Finding]) -> bool:
+    return all(finding.severity == "note" for finding in findings)

@@ -8,16 +8,19 @@ import numpy as np
 
 from infoselect._checks import is_integer
 from infoselect._ica.checks import RELIABLE, STABLE
-from infoselect._ica.cleaning.artifacts import Artifact, Sources, find_artifacts
+from infoselect._ica.cleaning.artifacts import Artifact, Sources
+from infoselect._ica.cleaning.cost import Change, Costs
 from infoselect._ica.findings import SEVERITIES, Finding
-from infoselect._words import listed, setting
+from infoselect._words import either, listed, printable, setting
 
 if TYPE_CHECKING:
     from infoselect._ica.report import ICAReport
 
-# A component carries much besides its artifact from this share of its variance on. Lower values
-# warn of most real heartbeat components, whose beats are brief.
-OTHER_SHARE = 0.5
+# A removal costs too much from this share of the EEG's variance on, or if it changes the power in
+# one channel and band by this factor. Lower limits would warn of nearly every real blink.
+MUCH_SHARE, MUCH_FACTOR = 0.1, 2.0
+# Under these limits it costs next to nothing, and no doubt about a component counts against it.
+SLIGHT_SHARE, SLIGHT_FACTOR = 0.01, 1.25
 # An alpha rhythm has this share of a component's power at 8-13 Hz, and this many times the density
 # of both neighbouring bands. Lower values find weaker rhythms, and ripples in a flat spectrum.
 ALPHA_SHARE = 0.25
@@ -47,17 +50,42 @@ def as_components(exclude: Any, n_components: int) -> tuple[int, ...]:
 def check_removal(report: "ICAReport", exclude: Any) -> list[Finding]:
     """Return the findings of `ICAReport.check_removal`, the worst first."""
     removed = as_components(exclude, len(report.unmixing))
-    if not removed:
-        return []
-    sources = Sources.of(report)
-    artifacts = {artifact.component: artifact for artifact in find_artifacts(report, sources)}
+    return judge(Costs.of(report, removed), removed) if removed else []
+
+
+def judge(costs: Costs, removed: tuple[int, ...]) -> list[Finding]:
+    """Return the findings on the removal of some components, which `costs` must have split."""
+    report = costs.report
+    share = float(costs.shares[list(removed)].sum())
+    change = costs.worst_change(removed)
+    factor = 1.0 if change is None else max(change.factor, 1 / change.factor)
     findings = [
         *_failed_fit(report, removed),
         *_mixing(report, removed),
-        *_content(report, removed, artifacts, sources),
-        *_reliability(report, removed, artifacts),
+        *_unrecognised(costs, removed),
+        *_reliability(report, removed, costs.artifacts),
     ]
+    if share >= MUCH_SHARE or factor >= MUCH_FACTOR:
+        findings.insert(0, _cost(removed, share, change))
+    elif share < SLIGHT_SHARE and factor < SLIGHT_FACTOR:
+        findings = [replace(finding, severity="note") for finding in findings]
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+
+
+def _cost(removed: tuple[int, ...], share: float, change: Change | None) -> Finding:
+    noun = "component" if len(removed) == 1 else "components"
+    message = (
+        f"Removing {noun} {listed(removed)} whole loses about {share:.0%} of the EEG's variance"
+    )
+    remedy = "Look at the recording before and after, and keep what you cannot spare."
+    if change is not None:
+        low, high = change.band
+        message += (
+            f", and multiplies its power at {low}-{high} Hz in {printable(change.channel)} by"
+            f" {change.factor:.2g}"
+        )
+        remedy = f"Use {either('report.clean(X)', '--cleaned')}, which removes only the artifacts."
+    return Finding("cost", "warning", "It costs EEG", f"{message}.", remedy, removed)
 
 
 def _failed_fit(report: "ICAReport", removed: tuple[int, ...]) -> Iterator[Finding]:
@@ -91,36 +119,19 @@ def _mixing(report: "ICAReport", removed: tuple[int, ...]) -> Iterator[Finding]:
             )
 
 
-def _content(
-    report: "ICAReport", removed: tuple[int, ...], artifacts: dict[int, Artifact], sources: Sources
-) -> Iterator[Finding]:
-    """Yield findings on the removed components that hold something besides an artifact."""
-    has_alpha = _has_alpha(sources) & (report.sampling_rate is not None)
-    unrecognised = []
-    for component in removed:
-        artifact = artifacts.get(component)
-        if artifact is not None and artifact.other_share >= OTHER_SHARE:
-            message = (
-                f"About {artifact.other_share:.0%} of the variance of component {component} is not"
-                f" its artifact ({artifact.kind}), and would be removed too."
-            )
-        elif artifact is None and has_alpha[component]:
-            message = f"Component {component} has a peak at 8-13 Hz, as brain rhythms do."
-        else:
-            if artifact is None:
-                unrecognised.append(component)
-            continue
-        remedy = "Compare the recording before and after, and keep it if the loss matters."
-        yield Finding("content", "warning", "More than an artifact", message, remedy, (component,))
-    if unrecognised:
+def _unrecognised(costs: Costs, removed: tuple[int, ...]) -> Iterator[Finding]:
+    """Yield findings on the removed components in which no artifact was recognised."""
+    has_alpha = _has_alpha(costs.sources) & (costs.report.sampling_rate is not None)
+    unknown = [component for component in removed if component not in costs.artifacts]
+    if rhythms := tuple(component for component in unknown if has_alpha[component]):
+        message = (
+            f"These components have a peak at 8-13 Hz, as brain rhythms do: {listed(rhythms)}."
+        )
+        yield Finding("content", "warning", "A brain rhythm", message, "Keep them.", rhythms)
+    if others := tuple(component for component in unknown if not has_alpha[component]):
+        message = f"None was found in these components, so their cost is a guess: {listed(others)}."
         yield Finding(
-            "content",
-            "note",
-            "No artifact recognised",
-            "No blink, eye movement, heartbeat or line noise was recognised in these components,"
-            f" so what else they carry is unknown: {listed(unrecognised)}.",
-            "Check their cards. Muscle and loose electrodes are not looked for.",
-            tuple(unrecognised),
+            "content", "note", "No artifact recognised", message, "Check their cards.", others
         )
 
 

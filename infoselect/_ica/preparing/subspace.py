@@ -17,6 +17,7 @@ from infoselect._ica.preparing.channels import (
     whitening,
 )
 from infoselect._ica.recording import Recording, is_mne, mne_matrix, names_of
+from infoselect._ica.timeline import HIGH_PASS, Timeline
 from infoselect._stats import nearest_orthogonal, rounded
 from infoselect._words import setting
 
@@ -28,8 +29,11 @@ class Cleaned:
     Attributes
     ----------
     centred : ndarray of shape (n_channels, n_rows)
-        The remaining rows, less their `mean`.
+        The remaining rows, centred, and filtered if they drift.
     mean : ndarray of shape (n_channels,)
+        Their mean before any filter.
+    high_pass : float or None
+        The cut-off of that filter in Hz.
     rows, outliers, constant_rows : ndarray of int
         The numbers in the recording of the remaining rows, and of two kinds that were left out.
     units : ndarray of shape (n_channels,)
@@ -51,6 +55,7 @@ class Cleaned:
     steps: np.ndarray
     principal: np.ndarray
     variances: np.ndarray
+    high_pass: float | None
 
     @classmethod
     def of(cls, recording: Recording, drop_outliers: bool) -> "Cleaned":
@@ -68,14 +73,37 @@ class Cleaned:
         rows = np.setdiff1d(rows, outliers)
         centred = values.take(rows, axis=1)  # Centred below, as the rank needs the stored values.
         steps = rounding.steps(centred)
-        is_high_passed = recording.pass_band is not None and recording.pass_band[0] > 0
+        mean = centred.mean(axis=1)
+        high_pass = None
+        if recording.can_be_filtered and recording.sampling_rate:
+            is_left_out = recording.is_bad.copy()
+            is_left_out[flat] = True
+            timeline = Timeline.of(
+                is_left_out,
+                outliers,
+                recording.epoch_length,
+                recording.sampling_rate,
+                recording.joins,
+            )
+            # The data decide, as a header may state a filter that was never applied.
+            if timeline.has_drift(values):
+                high_pass, rows = HIGH_PASS, timeline.rows[~timeline.is_outlier]
+                centred = np.empty((len(values), len(rows)))
+                for channel, filtered in zip(values, centred, strict=True):
+                    signal = timeline.select(channel[None])[0]
+                    filtered[:] = timeline.filtered(signal - signal[0], HIGH_PASS)[
+                        ~timeline.is_outlier
+                    ]
+        is_high_passed = bool(high_pass or (recording.pass_band or [0])[0])
         principal, mixing = whitening(centred, steps, units, is_high_passed)
         if not len(principal):
             raise ValueError("Every channel of X is constant, so there is nothing to separate.")
-        mean = centred.mean(axis=1)
-        centred -= mean[:, None]
+        centred -= centred.mean(axis=1, keepdims=True)
         variances = np.square(mixing / units[:, None]).sum(axis=0)
-        return cls(centred, mean, rows, outliers, flat, units, steps, principal, variances)
+        steps = steps * (high_pass is None)  # The filter hides them.
+        return cls(
+            centred, mean, rows, outliers, flat, units, steps, principal, variances, high_pass
+        )
 
     @property
     def rank(self) -> int:

@@ -1,4 +1,4 @@
-"""Filters and spectra of a recording that has gaps: BAD spans, and the joins between epochs."""
+"""Filters and spectra of a recording that has gaps: BAD spans, and the joins of epochs or runs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,12 @@ import numpy as np
 
 # Shorter stretches than this hold little but the transients of a filter.
 LEAST_STRETCH = 16
+# The cut-off in Hz of the copy to which ICA is fitted, as is usual for EEG. A lower one leaves
+# drift, on which ICA spends its components, and a higher one takes away too much of the blinks.
+HIGH_PASS = 1.0
+# What lies below this frequency is drift, and signals need the filter if it has this share of their
+# variance. A filter at 1 Hz leaves far less, and so little does not disturb ICA.
+DRIFT_EDGE, DRIFT_SHARE = 0.3, 0.05
 
 
 @dataclass(frozen=True)
@@ -33,11 +39,19 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, is_bad: np.ndarray, outliers: Any, epoch_length: int | None, rate: float
+        cls,
+        is_bad: np.ndarray,
+        outliers: Any,
+        epoch_length: int | None,
+        rate: float,
+        joins: Any = (),
     ) -> "Timeline":
-        """Return the timeline of the rows that are not `is_bad`. `outliers` are row numbers."""
+        """Return the timeline of the rows that are not `is_bad`.
+
+        `outliers` are row numbers, and so are `joins`, each of which begins a new stretch.
+        """
         rows = np.flatnonzero(~is_bad)
-        is_join = np.diff(rows) > 1
+        is_join = (np.diff(rows) > 1) | np.isin(rows[1:], joins)
         if epoch_length is not None and epoch_length >= LEAST_STRETCH:
             is_join |= rows[1:] % epoch_length == 0
         parts = np.split(rows, np.flatnonzero(is_join) + 1)
@@ -57,6 +71,13 @@ class Timeline:
                 known = np.flatnonzero(~is_missing)
                 values[is_missing] = np.interp(np.flatnonzero(is_missing), known, values[known])
         return selected
+
+    def has_drift(self, signals: np.ndarray) -> bool:
+        """Return whether up to 16 of some (signals, all the rows) need a high-pass filter."""
+        some = self.select(signals[:: -(-len(signals) // 16)])
+        some -= some.mean(axis=1, keepdims=True)
+        slow = some - self.filtered(some, DRIFT_EDGE)
+        return bool(np.mean(slow.var(axis=1) / (some.var(axis=1) + 1e-300)) > DRIFT_SHARE)
 
     def filtered(self, signals: np.ndarray, low: float, high: float = np.inf) -> np.ndarray:
         """Return the band from `low` to `high` Hz, by a zero-phase filter on each stretch."""
