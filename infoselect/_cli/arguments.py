@@ -110,7 +110,7 @@ def parser() -> argparse.ArgumentParser:
     add("--target", **LIST_OPTION, help="the series to predict (default: each in turn)")
     add("--time", metavar="COLUMN", help="each row's time (default: the only date column, if any)")
     add("--groups", metavar="COLUMN", help="trials or subjects, between which no lag crosses")
-    add("--alpha", type=float, default=0.05, help="the chance of any false link (default 0.05)")
+    add("--alpha", type=float, default=0.05, help="the false discovery rate (default 0.05)")
     _add_plot(lags)
     _add_common(lags, ["table", "json", "csv"])
 

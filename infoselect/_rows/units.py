@@ -45,6 +45,8 @@ def group_codes(
 
     `n_given` is the number of rows that the user passed, and `rows` those in use, or None for all.
     """
+    if isinstance(groups, str):
+        raise ValueError(f"groups={groups!r} is a name. Pass the values, as in X[{groups!r}].")
     table = as_table(groups, "groups")
     if (table.n_rows, table.n_columns) != (n_given, 1):
         raise ValueError(

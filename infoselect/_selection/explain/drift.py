@@ -49,7 +49,12 @@ def drifting_columns(search: Search, alpha: float) -> np.ndarray:
             else:
                 scores = code_scores()[codes]
                 shapes = np.array([scores if np.isnan(line[0]) else line, np.abs(scores)])
-            p_value = _p_value(_centred(shapes, period), outputs, period)
+            shapes = _centred(shapes, period)
+            if not statistics.is_categorical[j]:
+                # Along a trend, the bend is first a falling line and then a rising one.
+                sums = unit_sums(shapes * shapes[0], period)
+                shapes[1] -= (sums[1] / (sums[0] + 1e-30))[period] * shapes[0]
+            p_value = _p_value(shapes, outputs, period)
             is_drifting[j] = p_value * len(columns) <= alpha
     return is_drifting
 
@@ -65,7 +70,7 @@ def _p_value(shapes: np.ndarray, outputs: np.ndarray, period: np.ndarray) -> flo
     """
     products = unit_sums(shapes[:, None] * outputs, period)
     x, y = (unit_sums(np.square(each), period) for each in (shapes[:, None], outputs[None]))
-    is_used = (x > 1e-9) & (y > 1e-9)
+    is_used = (x > 1e-6) & (y > 1e-9)
     links = products / np.where(is_used, [x + 0 * y, np.sqrt(x * y)], np.inf)
     n_periods = links.shape[-1]
     p_value = 1.0

@@ -77,7 +77,10 @@ def _reasons(
     statistics = candidates.statistics
     roles = study.roles
     names = roles.names
-    reasons = np.where(is_related, "related", "unrelated").astype(object)
+    # The tests of a slow target see only what its last value does not foretell.
+    is_slow = study.plan.naive_losses is not None
+    otherwise = "unrelated to its changes" if is_slow else "unrelated"
+    reasons = np.where(is_related, "related", otherwise).astype(object)
 
     most_shared = np.zeros(len(names))
     for column, each in zip(chosen, swaps, strict=True):
@@ -121,9 +124,9 @@ def leak_notice(columns: Record) -> str:
 def drift_notice(columns: Record) -> str:
     """Return a sentence on the drifting columns, or an empty string."""
     names = [repr(columns["feature"][j]) for j in np.flatnonzero(columns["is_drifting"])]
-    return f" The link with the target has faded or turned for {listed(names, most=3)}." * bool(
-        names
-    )
+    if not names:
+        return ""
+    return f" The link with the target has faded or turned for {listed(names, most=3)}."
 
 
 def summary_table(steps: Record, columns: Record | None, all_columns: bool) -> pl.DataFrame:

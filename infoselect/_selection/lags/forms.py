@@ -27,22 +27,23 @@ LEAST_GROUPS = 4
 class Forms:
     """One series as a `target` and as one or two `sources`, each of shape (rows,).
 
-    It `has_seasons` if a trend or a season was taken out. If the target is the steps of the series,
-    `step_share` is their share of its variance.
+    `season` is its fitted trend and seasons, if it has any. If the target is the steps of the
+    series, `step_share` is their share of its variance.
     """
 
     target: np.ndarray
     sources: list[np.ndarray]
     is_categorical: bool
-    has_seasons: bool = False
+    season: np.ndarray | None = None
     step_share: float | None = None
 
     @classmethod
     def of(cls, series: Series, index: int, keeps_seasons: bool = False) -> "Forms":
         values = series.values[index]
         is_missing = np.isnan(values)
-        if is_missing.all() or not np.ptp(values[~is_missing]):
-            return cls(values, [], False)
+        is_same_group = np.diff(series.group[~is_missing]) == 0
+        if not np.diff(values[~is_missing])[is_same_group].any():
+            return cls(np.zeros(len(values)), [], False)
         if series.is_categorical[index]:
             labels = label_codes(values).clip(max=FEW_VALUES - 1).astype(float)
             values = np.where(is_missing, np.nan, labels)
@@ -51,20 +52,39 @@ class Forms:
         values = values / np.nanmax(np.abs(values))
         if series.group[-1] + 1 >= LEAST_GROUPS:
             values = _without_common_course(values, series)
-        runs = np.split(values, np.flatnonzero(series.position == 0)[1:])
-        anomalies = values if keeps_seasons else np.concatenate([*map(without_seasons, runs)])
-        has_seasons = not np.array_equal(anomalies, values, equal_nan=True)
-        values = anomalies
+        values, anomalies = _with_anomalies(values, series)
+        season = None if np.array_equal(anomalies, values, equal_nan=True) else values - anomalies
+        values = values if keeps_seasons else anomalies
 
         steps = np.where(series.position > 0, np.diff(values, prepend=np.nan), np.nan)
         share = _mean_square(steps) / (
             _mean_square(values - _means(values, series.group)) or np.inf
         )
-        target, source = _within_groups(values, series, share)
+        # With a lag-one correlation r, the share is 2 (1 - r), and the variance of a mean is (1 +
+        # r) / (1 - r) times that for independent rows.
+        target, source = _within_groups(values, series, max(1, 4 / share - 1) if share else 1)
         if not 0 < share < WANDERING:
-            return cls(target, [source], False, has_seasons)
-        target, step_source = _within_groups(steps, series, 2)
-        return cls(target, [source, step_source], False, has_seasons, share)
+            return cls(target, [source], False, season)
+        target, step_source = _within_groups(steps, series, inflation=1)
+        return cls(target, [source, step_source], False, season, share)
+
+
+def _with_anomalies(values: np.ndarray, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return a series, or its logarithm if its seasons multiply, and the same without seasons.
+
+    The likelihood of the steps decides, as in the transformations of Box and Cox.
+    """
+
+    def anomalies_of(signal: np.ndarray) -> np.ndarray:
+        runs = np.split(signal, np.flatnonzero(series.position == 0)[1:])
+        return np.concatenate([without_seasons(run) for run in runs])
+
+    anomalies = anomalies_of(values)
+    if np.nanmin(values) > 0 and not np.array_equal(anomalies, values, equal_nan=True):
+        logs = np.log(values) * np.exp(np.nanmean(np.log(values)))
+        if _mean_square(np.diff(of_logs := anomalies_of(logs))) < _mean_square(np.diff(anomalies)):
+            return logs, of_logs
+    return values, anomalies
 
 
 def _mean_square(values: np.ndarray) -> float:
@@ -98,14 +118,14 @@ def _without_common_course(values: np.ndarray, series: Series) -> np.ndarray:
 
 
 def _within_groups(
-    values: np.ndarray, series: Series, step_share: float
+    values: np.ndarray, series: Series, inflation: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a target and a source without their groups' levels, if those differ.
 
     The mean of a whole group would carry the future into the past, and so reverse links. The target
     therefore loses the mean of the later rows, and the source that of the earlier ones.
     """
-    if not _means_differ(values, series.group, max(1, 4 / (step_share or 4) - 1)):
+    if not _means_differ(values, series.group, inflation):
         return values, values
     n_later = np.bincount(series.group)[series.group] - 1 - series.position
     later = _less_earlier_mean(values[::-1], n_later[::-1])[::-1]

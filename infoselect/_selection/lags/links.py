@@ -1,9 +1,12 @@
 """Searches the past of all the series for one target, and tests each link given the others."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from infoselect._engine.ranks import plain_order, rank_codes
+from infoselect._selection.column import Column
 from infoselect._selection.lags.past import Past
 from infoselect._selection.search import Effort, Request, Stepwise, take_steps
 from infoselect._stats import f_test
@@ -20,17 +23,23 @@ def links_of(
 
     Lines in a spectrum may be a season, or the rhythm of coupled oscillators. So a target that has
     some is searched both in the `anomalies` and in the `raw` series, and the smaller error decides.
+    Either way, a link must add to the fitted season, which may also scale the target's spread.
     """
+    season = anomalies.forms[index].season
     searches = []
-    for past in [anomalies, raw] if raw and anomalies.forms[index].has_seasons else [anomalies]:
+    for past in [anomalies, raw] if raw and season is not None else [anomalies]:
         request = Request(None, len(past.lag), alpha, ())
         candidates = past.candidates(index, threads)
         searches.append((past, take_steps(candidates, request, Effort(is_eager=True), threads)[0]))
     past, search = min(searches, key=lambda pair: _error(pair[1])) if raw else searches[0]
+    known = []
+    if season is not None:
+        values = season[past.rows][search.candidates.plan.shuffle.rows]
+        known = [Column(rank_codes(plain_order(values), int(np.isnan(values).sum())), False)]
 
     links = [
         (int(past.series[column]), int(past.lag[column]), nats, p_value)
-        for column, nats, p_value in _retested(search, len(past.lag))
+        for column, nats, p_value in _retested(search, known, len(past.lag))
         if p_value <= alpha and nats > 0
     ]
     if (share := past.forms[index].step_share) is not None:
@@ -43,20 +52,22 @@ def links_of(
     return sorted(((*key, *figures) for key, figures in found.items()), key=lambda link: -link[2])
 
 
-def _retested(search: Stepwise, n_candidates: int) -> Iterator[tuple[int, float, float]]:
-    """Yield each step's column, the nats that it adds to all the others, and the p-value of that.
+def _retested(
+    search: Stepwise, known: list[Column], n_candidates: int
+) -> Iterator[tuple[int, float, float]]:
+    """Yield each step's column, the nats that it adds to the others and `known`, and its p-value.
 
-    A column whose product with another stays in the model keeps the p-value of its own step.
+    A column is left out together with any product that a later one makes with it.
     """
-    fitter, fit = search.fitter, search.fit
+    fitter = search.fitter
+    fit = fitter.extend(search.fit, known) if known else search.fit
     for number, step in enumerate(search.steps):
-        without = fitter.refit(fit, number, fit.columns[number + 1 :])
+        later = fit.columns[number + 1 :]
         if step.how == "pair" or step.column in search.modified:
-            nats, p_value = max(step.gain, fit.information - without.information), step.p_value
-        else:
-            nats = fit.information - without.information
-            p_value = fitter.p_value(without, fit, [fit.columns[number]], n_candidates)
-        yield step.column, nats, p_value
+            later = tuple(replace(column, more=()) for column in later)
+        without = fitter.refit(fit, number, later)
+        p_value = fitter.p_value(without, fit, [fit.columns[number]], n_candidates)
+        yield step.column, fit.information - without.information, p_value
 
 
 def _error(search: Stepwise) -> float:

@@ -62,6 +62,7 @@ def select_lags(
         A row for each link, by target and then by falling information: "target", "source", "lag",
         "information" and "p_value". The information is what the lag adds to the target's other
         links, in nats. For a source other than the target, that is a conditional transfer entropy.
+        The first lag of a slowly changing target gets all that it tells on its own.
         The p-value is adjusted for all the targets and lags.
 
     Examples
@@ -112,7 +113,7 @@ def find_lags(
         anomalies = past(keeps_seasons=False)
         forms = anomalies.forms
         usable = [index for index in series.targets if _can_be_predicted(forms[index].target[rows])]
-        raw = past(keeps_seasons=True) if any(forms[i].has_seasons for i in usable) else None
+        raw = past(keeps_seasons=True) if any(forms[i].season is not None for i in usable) else None
 
         def search(index: int) -> list[Link]:
             links = links_of(index, anomalies, raw, alpha, threads)

@@ -95,29 +95,31 @@ class Design:
             known = adjustment.take(glance_rows(n_rows))
             return probe is not None and is_serial(probe[0], _glance_at(target), known, is_dated)
 
+        # Among a subject's episodes, an event can only end the last, so they are not compared.
+        varies_within = (
+            group is not None and not target.is_censored and _varies_within(target, group)
+        )
         moment = None
+        is_dated = roles.time is not None
         if roles.time is not None:
             moment = time_ranks(table.fetch([roles.time]), roles.names[roles.time])
         elif check_time_ordered(parameters.time_ordered):
             moment = np.arange(n_rows)
         elif (
             probe is not None
-            and group is None
+            and (group is None or varies_within)
             and (dates := sorting_dates(X, table, roles))
             and looks_serial(is_dated=True)
         ):
             position, moment = dates
+            is_dated = True
             roles = replace(roles, time=position)
             name = "the index" if position is None else roles.names[position]
-            notes.append(f"serial rows sorted by date, so {name} taken as the time")
-        # Among a subject's episodes, an event can only end the last, so they are not compared.
-        varies_within = (
-            group is not None and not target.is_censored and _varies_within(target, group)
-        )
-        is_panel = roles.time is not None and varies_within
+            notes.append(f"serial rows sorted by date, with {name} taken as the time")
+        is_panel = is_dated and varies_within
         sequence = None
         if moment is not None:
-            keys = [moment] if group is None or roles.time is None else [moment, group]
+            keys = [moment] if group is None or not is_dated else [moment, group]
             sequence = np.lexsort(keys)
             if group is None or is_panel:
                 unit = time_blocks(moment, target.series())

@@ -191,7 +191,10 @@ def _enough_for_a_forecast(
     if not _shows_signal(settings.alpha, path, statistics, validation):
         return replace(tested, reason=f"{tested.reason} {NO_SIGNAL}")
     order = validation.order.columns
-    needed = order[: _size_on_curve(settings, path, validation)]
+    size = _size_on_curve(settings, path, validation)
+    (point,) = validation.default.score([size])
+    # Unrelated slow series lift a curve by chance, but give no clear skill.
+    needed = order[: size if point.score > 2 * point.error else 0]
     untested = needed[~np.isin(needed, [step.column for step in tested.steps])].tolist()
     reason = "More columns would not help a forecast."
     if untested:

@@ -245,7 +245,7 @@ class SortedBlock(Block):
 
 def as_records(**fields: np.ndarray) -> np.ndarray:
     """Return one record for each column, so that the statistics travel as one array."""
-    dtype = [(name, field.dtype, field.shape[1:]) for name, field in fields.items()]
+    dtype = [(name, field.dtype, field.shape[1:]) for name, field in sorted(fields.items())]
     records = np.empty(len(fields["varies"]), dtype)
     for name, field in fields.items():
         records[name] = field

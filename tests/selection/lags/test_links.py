@@ -83,11 +83,14 @@ def unrelated(kind, rng):
         "trends": noise + time / 40,
         "a long season": noise + 3 * np.sin(time / 23 + rng.uniform(0, 6, 4)),
         "a jagged season": noise + 2 * rng.normal(size=(12, 4))[time[:, 0] % 12],
+        "a season that multiplies": np.exp(0.3 * noise + np.sin(time / 2 + rng.uniform(0, 6, 4))),
     }[kind]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["walks", "trends", "a long season", "a jagged season"])
+@pytest.mark.parametrize(
+    "kind", ["walks", "trends", "a long season", "a jagged season", "a season that multiplies"]
+)
 def test_unrelated_series_seldom_give_a_link(kind):
     assert sum(bool(links(unrelated(kind, rng), 4, alpha=0.05)) for rng in generators(20)) <= 4
 
@@ -147,3 +150,10 @@ def test_bad_input_is_refused_in_words(weather):
     ]:
         with pytest.raises(ValueError, match=message):
             select_lags(X, **{"max_lag": 4} | options)
+
+
+def test_what_is_constant_within_groups_drives_nothing(weather):
+    shop = np.arange(800) // 100
+    X = weather.assign(size=0.1 * shop, name=shop.astype(str), river=weather["river"] + shop)
+    with pytest.warns(UserWarning, match="No links to 'size', 'name'"):
+        assert links(X, 4, groups=shop) == {("rain", "river", 3)}

@@ -174,3 +174,16 @@ def test_steady_links_are_seldom_flagged(kind):
         selector = PSSSelector(2, time_ordered=True).fit(X[:, :10], y > 3 if kind == "rare" else y)
         n_flagged += bool(flagged(selector, "drift"))
     assert n_flagged <= 6
+
+
+def test_the_lag_of_a_trend_does_not_drift(rng):
+    X, y = lag_table(
+        0.1 * np.arange(900) + signal.lfilter([10], [1, -0.5], rng.normal(size=900)), 2
+    )
+    assert not flagged(PSSSelector(1, time_ordered=True, alpha=0.001).fit(X, y), "drift")
+
+
+def test_a_serial_panel_that_is_sorted_by_date_has_a_time(rng):
+    X, y = bookings(rng)
+    task = PSSSelector(1).fit(X, y, groups=rng.integers(6, size=len(y))).task_
+    assert "later rows" in task and "within groups" in task

@@ -138,7 +138,7 @@ def test_folds_keep_groups_and_blocks_apart_and_weights_arrive(rng, in_time):
     assert 12 < len(calls) <= 60
     for train, train_weight, held, held_weight in calls:
         if in_time:
-            assert np.abs(train.to_numpy()[:, None] - held.to_numpy()).min() > 1
+            assert train.max() < held.min()
         else:
             assert not set(train % 20) & set(held % 20)
         assert train_weight == pytest.approx(weight[train] / weight.mean(), rel=1e-5)
