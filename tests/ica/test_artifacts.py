@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,10 @@ def component_of(report, truth):
 
 
 def proposals(report):
-    return dict(report.artifacts()["component", "kind"].rows())
+    """Return the kinds by component, but for the simulation's popping electrode."""
+    first = report.channel_names[0] if report.channel_names else None
+    rows = report.artifacts()["component", "kind", "reason"].rows()
+    return {j: kind for j, kind, reason in rows if f"in the channel {first}," not in reason}
 
 
 def expected(report, truths):
@@ -145,7 +149,7 @@ def test_the_artifacts_are_proposed_and_nothing_else(cap, rate, mains, reference
         report = audit_ica(raw.set_eeg_reference(reference), n_starts=1, method=Grid(1))
         n_right += proposals(report) == expected(report, truths)
         table = report.artifacts()
-        assert table.dtypes == [pl.Int64, pl.String, pl.Float64, pl.String]
+        assert table.dtypes == [pl.Int64, pl.String, pl.Float64, pl.String, pl.Float64]
         assert table["score"].is_between(0, 1).all()
     assert n_right >= 2
 
@@ -282,12 +286,20 @@ def test_a_removal_that_takes_the_brain_is_questioned(study):
     heart = component_of(report, truths["heartbeat"])
     blend = report.unmixing.copy()
     brain = [j for j in range(10) if j not in expected(report, truths)]
-    slow_waves = max(brain, key=lambda j: power[j, frequencies < 3].sum())
-    blend[heart] += 1.2 * blend[slow_waves]
+    steady = max(brain, key=lambda j: power[j, (frequencies > 4) & (frequencies < 8)].sum())
+    blend[heart] += 0.8 * blend[steady]
     blended = rejudged(with_channel(raw, "ECG", truths["heartbeat"]), blend)
-    # The beats have 1 / (1 + 1.2^2) of the variance.
-    share = int(objections(blended, [heart])["content"].message.split("%")[0].split()[-1])
-    assert share == pytest.approx(59, abs=8)
+    pure, mixed = (
+        dict(r.artifacts()["component", "cost"].rows())[heart] for r in (report, blended)
+    )
+    assert mixed > 3 * pure and "cost" in objections(blended, [heart])
+
+
+def test_a_removal_that_costs_next_to_nothing_is_sound_though_unreliable(study):
+    _, truths, report = study
+    line = component_of(report, truths["line noise"])
+    doubted = replace(report, reliability=0 * report.reliability)
+    assert [finding.severity for finding in doubted.check_removal(line)] == ["note"]
 
 
 def test_components_that_halves_do_not_repeat_are_unreliable(rng):

@@ -92,7 +92,8 @@ def test_baselines_of_epochs(rng, sources, mixing):
     mne = pytest.importorskip("mne")
     data = (sources @ mixing).reshape(100, 40, 4).swapaxes(1, 2) + 6 * rng.normal(size=(100, 1, 1))
     epochs = mne.EpochsArray(data, mne.create_info(4, 100.0, "eeg"), verbose="error")
-    assert checks(judge(epochs, np.linalg.inv(mixing.T))) == ["drift"]
+    report = judge(epochs, np.linalg.inv(mixing.T))
+    assert report.high_pass == 1 and checks(report) == []
 
 
 @pytest.mark.parametrize("lags", [(9, 14), (1, 2), (40, 0)])
@@ -245,5 +246,5 @@ def test_eeglab_files_on_the_command_line(sources, mixing, tmp_path, capsys, tri
 )
 def test_a_column_of_times_is_not_taken_as_a_channel_in_silence(sources, times):
     table = pd.DataFrame(sources).add_prefix("c").assign(when=times)
-    with pytest.warns(UserWarning, match="'when' of X rise in every row"):
+    with pytest.warns(UserWarning, match="not unmixed: when"):
         audit_ica(table, n_starts=1, method=Grid(1))

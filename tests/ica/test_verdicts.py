@@ -34,8 +34,8 @@ def warnings_of(report):
     return [finding.check for finding in report.findings if finding.severity != "note"]
 
 
-def temporal_checks(sources):
-    return Temporal.of(stats.zscore(sources, axis=1), np.arange(0), max_rows=32_768)
+def temporal_checks(sources, near_normal=()):
+    return Temporal.of(stats.zscore(sources, axis=1), np.array(near_normal), max_rows=32_768)
 
 
 def well_conditioned(rng, size):
@@ -214,8 +214,8 @@ def test_spectra_are_judged_alike_at_any_sampling_rate(rng, factor):
     sources = [signal.lfilter([1], [1, -pole], rng.normal(size=4000)) for pole in (0.8, -0.3)]
     sources = signal.resample(stats.zscore(sources, axis=1), 4000 * factor, axis=1)
     noise = rotation(30, 2) @ ([[0.03], [0.003]] * rng.normal(size=sources.shape))
-    assert temporal_checks(sources + noise).by_spectra == ()
-    assert temporal_checks(rotation(45, 2) @ (sources + noise)).by_spectra == ((0, 1),)
+    assert temporal_checks(sources + noise, [0, 1]).by_spectra == ()
+    assert temporal_checks(rotation(45, 2) @ (sources + noise), [0, 1]).by_spectra == ((0, 1),)
 
 
 @pytest.mark.parametrize("n_sources", [2, 3, 5])

@@ -56,7 +56,9 @@ def check_removal(report: "ICAReport", exclude: Any) -> list[Finding]:
 def judge(costs: Costs, removed: tuple[int, ...]) -> list[Finding]:
     """Return the findings on the removal of some components, which `costs` must have split."""
     report = costs.report
-    share = float(costs.shares[list(removed)].sum())
+    # Signals without a rate need not be EEG, so only the cost of a recognised artifact is known.
+    known = [j for j in removed if j in costs.artifacts or report.sampling_rate is not None]
+    share = float(costs.shares[known].sum())
     change = costs.worst_change(removed)
     factor = 1.0 if change is None else max(change.factor, 1 / change.factor)
     findings = [
@@ -67,7 +69,7 @@ def judge(costs: Costs, removed: tuple[int, ...]) -> list[Finding]:
     ]
     if share >= MUCH_SHARE or factor >= MUCH_FACTOR:
         findings.insert(0, _cost(removed, share, change))
-    elif share < SLIGHT_SHARE and factor < SLIGHT_FACTOR:
+    elif len(known) == len(removed) and share < SLIGHT_SHARE and factor < SLIGHT_FACTOR:
         findings = [replace(finding, severity="note") for finding in findings]
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 

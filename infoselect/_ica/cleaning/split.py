@@ -21,6 +21,9 @@ from infoselect._ica.timeline import Timeline
 EXCESS = 3.0
 # Power is averaged over this many neighbouring frequencies, which steadies that judgement.
 SMOOTHED = 5
+# The EEG's variance is estimated from this share of the time, the quietest. More would hold the
+# tails of frequent artifacts, and less only the lulls of the EEG.
+QUIET_SHARE = 0.25
 # Mains hum is taken out this many Hz to each side, which is the width of a window's main lobe.
 LINE_WIDTH = 2.0
 
@@ -50,6 +53,7 @@ def split(
     from scipy import signal  # Slow to import.
 
     length = 4 * max(2, round(shape.seconds * timeline.rate / 4))
+    source = source - np.median(source)  # Pulses of one sign shift the mean from the baseline.
     padded = [np.pad(source[stretch], length, "reflect") for stretch in timeline.stretches]
     is_real = (
         np.concatenate([np.pad(np.ones(len(part) - 2 * length), length) for part in padded]) > 0
@@ -67,6 +71,8 @@ def split(
             np.abs(frequencies - mains * np.round(frequencies / mains).clip(1)) <= LINE_WIDTH
         )
     artifact = transform.istft(spectra * np.maximum(gain, is_steady), k1=len(is_real))[is_real]
-    # The power of a steady normal signal is exponential, with a median of log 2 times its mean.
-    usual = np.minimum(np.median(power, axis=1) / np.log(2), power.mean(axis=1)) * ~is_steady[:, 0]
-    return artifact, float(source.var() * usual.sum() / (power.mean(axis=1).sum() + 1e-300))
+    # The power of a steady normal signal is exponential, which gives its mean from a low quantile.
+    usual = np.quantile(power, QUIET_SHARE, axis=1) / -np.log1p(-QUIET_SHARE)
+    usual = np.minimum(usual, power.mean(axis=1)) * ~is_steady[:, 0]
+    share = usual.sum() / (power.mean(axis=1).sum() + 1e-300)
+    return artifact - artifact.mean(), float(share * np.square(source).mean())
