@@ -1,6 +1,8 @@
 """The commands and their options."""
 
 import argparse
+import contextlib
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -139,7 +141,7 @@ def parser() -> argparse.ArgumentParser:
     _add_plot(matrix)
     _add_common(matrix, ["table", "json", "csv"])
 
-    ica = command("signals.ica", "ica", "run ICA on recordings, audit it, and propose removals")
+    ica = command("signals.ica", "ica", "run ICA on recordings, audit it, and remove artifacts")
     add = ica.add_argument
     add("--starts", type=int, default=5, metavar="N", help="runs of FastICA (default 5)")
     add("--refine", action="store_true", help="improve the unmixing, and audit the result")
@@ -150,6 +152,12 @@ def parser() -> argparse.ArgumentParser:
         metavar="PATH",
         help="a folder for each recording's page and -ica.fif, and an index; or for one recording"
         " a file: the sources (csv, tsv, parquet), MNE's ICA (-ica.fif) or a page (html)",
+    )
+    add(
+        "--cleaned",
+        type=Path,
+        metavar="FOLDER",
+        help="write each recording there as FIF, with all its channels and without the artifacts",
     )
     add(
         "--reference",
@@ -178,14 +186,29 @@ def parser() -> argparse.ArgumentParser:
     )
     for subparser in (ica, compare):
         add = subparser.add_argument
-        add("--columns", **LIST_OPTION, help="the channels (default: all)")
+        add(
+            "--columns",
+            **LIST_OPTION,
+            help="the channels to unmix (default: all that are EEG or MEG, or all columns)",
+        )
         add(
             "--components",
             type=partial(_parse_size, ("auto",)),
             metavar="N",
             help="keep N components, this share of the variance, or auto (default: the rank)",
         )
-        add("--high-pass", type=float, metavar="HZ", help="filter an EEG or WAV file first")
+        add(
+            "--sampling-rate",
+            type=_parse_rate,
+            metavar="HZ",
+            help="read a table as EEG with this many rows per second, in microvolts or volts",
+        )
+        add(
+            "--high-pass",
+            type=float,
+            metavar="HZ",
+            help="filter the recording first (default: if EEG drifts, only a copy for the fit)",
+        )
         add("--keep-outliers", action="store_true", help="do not leave outlying rows out")
         _add_plot(subparser)
         formats = ["table", "json", "csv"] if subparser is ica else ["table", "json"]
@@ -205,6 +228,14 @@ def _parse_size(words: tuple[str, ...], text: str) -> int | float | str:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a count, a fraction or {choices}"
         ) from None
+
+
+def _parse_rate(text: str) -> float:
+    """Return the value of --sampling-rate."""
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 250")
 
 
 def _add_plot(subparser: argparse.ArgumentParser) -> None:

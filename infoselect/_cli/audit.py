@@ -1,6 +1,7 @@
 """The audit of one file: its report, the proposed removal, and how they were made."""
 
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import Any
 
 import infoselect
 from infoselect._checks import warn
-from infoselect._cli import files, loading
+from infoselect._cli import cleaned, files, loading
+from infoselect._cli.messages import say
 from infoselect._cli.provenance import audit_provenance, provenance_in_words
 from infoselect._ica import Proposal, used_channels
-from infoselect._io import replacing
+from infoselect._io import write_fif
 from infoselect._pages import audit_page, save_page
-from infoselect._words import listed
+from infoselect._words import counted, listed
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class FileAudit:
         removal = {
             "exclude": proposal.exclude,
             "sound": proposal.is_sound,
+            "sound_components": proposal.sound_components,
             "findings": [asdict(finding) for finding in proposal.findings],
             "search_limit": proposal.search_limit,
         }
@@ -52,18 +55,34 @@ class FileAudit:
         )
         save_page(page, path)
 
-    def save_ica(self, path: Path, *, exclude_proposals: bool) -> None:
-        """Write MNE's -ica.fif. The `exclude` of a supplied ICA is kept in either case."""
+    def save_ica(self, path: Path) -> None:
+        """Write MNE's -ica.fif, which excludes the sound removals and those of a supplied ICA."""
         ica = self.report.to_mne(self.recording.file_info)
-        if exclude_proposals:
-            if inherited := sorted(set(ica.exclude) - set(self.proposal.exclude)):
-                warn(
-                    f"{path.name} also excludes what the --unmixing file excluded:"
-                    f" {listed(inherited)}. The soundness refers to the proposals alone."
-                )
-            ica.exclude = sorted({*ica.exclude, *self.proposal.exclude})
-        with replacing(path) as scratch:
-            ica.save(scratch, verbose="error")
+        sound = self.proposal.sound_components
+        if inherited := sorted(set(ica.exclude) - set(sound)):
+            warn(
+                f"{path.name} also excludes what the --unmixing file excluded:"
+                f" {listed(inherited)}. The soundness refers to the proposals alone."
+            )
+        ica.exclude = [*ica.exclude, *(j for j in sound if j not in ica.exclude)]
+        if unsound := [j for j in self.proposal.exclude if j not in ica.exclude]:
+            warn(
+                f"{path.name} does not exclude these proposals, as removing them whole is unsound:"
+                f" {listed(unsound)}. --cleaned removes only their artifacts."
+            )
+        write_fif(ica, path)
+
+    def save_cleaned(self, folder: Path, stem: str) -> str:
+        """Write all the file's channels without the proposed artifacts, and return the path."""
+        import mne
+
+        with mne.use_log_level("error"):
+            recording = self.report.clean(self.recording.whole, self.proposal.exclude)
+        write_fif(recording, path := cleaned.path_of(folder, stem, recording))
+        kinds = Counter(artifact["kind"] for artifact in self.proposal.artifacts)
+        removed = ", ".join(f"{kind} ({counted(n, 'component')})" for kind, n in kinds.items())
+        say("wrote", f"{path}. Removed: {removed or 'nothing, as nothing was proposed'}.")
+        return str(path)
 
 
 def audit_file(arguments: Namespace, unmixing: Any, *, saves_ica: bool) -> FileAudit:

@@ -13,6 +13,7 @@ import polars as pl
 from infoselect._checks import import_extra, unknown_column, warn
 from infoselect._io import (
     TABLE_SUFFIXES,
+    LoadedTable,
     as_options,
     as_text,
     find_table,
@@ -24,6 +25,23 @@ from infoselect._io import (
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
+def read_whole(arguments: Namespace, text_columns: Sequence[str] = ()) -> LoadedTable:
+    """Return every column in `arguments.file`, and read the `text_columns` as text."""
+    options = as_options(
+        separator=arguments.separator,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        header=arguments.header,
+        missing=arguments.missing,
+        text_columns=[*arguments.categorical, *text_columns],
+        date_format=arguments.date_format,
+        sheet=arguments.sheet,
+        skip_lines=[*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
+        transpose=arguments.transpose,
+    )
+    return find_table(arguments.file, options)
+
+
 def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame:
     """Return the table in `arguments.file`, without the columns of --drop.
 
@@ -31,19 +49,7 @@ def read(arguments: Namespace, named: Sequence[str | None] = ()) -> pl.DataFrame
     that options name. Dropped columns are read as text, so that their content cannot cause an
     error.
     """
-    options = as_options(
-        separator=arguments.separator,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-        header=arguments.header,
-        missing=arguments.missing,
-        text_columns=[*arguments.categorical, *arguments.drop],
-        date_format=arguments.date_format,
-        sheet=arguments.sheet,
-        skip_lines=[*range(1, 1 + min(arguments.skip_lines, 2**20)), *arguments.skip_line],
-        transpose=arguments.transpose,
-    )
-    loaded = find_table(arguments.file, options)
+    loaded = read_whole(arguments, arguments.drop)
     mentioned = {*named, *arguments.drop, *arguments.categorical}
     indexes = [name for name in loaded.indexes if name not in mentioned]
     if indexes and not getattr(arguments, "columns", None):
@@ -152,6 +158,18 @@ def is_among(output: Path, inputs: Sequence[str | Path]) -> bool:
     """Return whether writing to `output` would replace one of the inputs."""
     sources = filter(os.path.exists, (Path(name).expanduser() for name in inputs))
     return os.path.exists(output) and any(map(output.samefile, sources))
+
+
+def check_folder(
+    folder: Path, flag: str, outputs: Sequence[Path], inputs: Sequence[str | Path]
+) -> None:
+    """Create the folder of an option. Raise if it cannot be written, or an output is an input."""
+    for output in outputs:
+        if is_among(output, inputs):
+            raise ValueError(
+                f"{flag} {folder} would replace {output}, which is an input. Choose another folder."
+            )
+    check_writable(folder, f"{flag} {folder}")
 
 
 def check_writable(folder: Path, option: str) -> None:

@@ -39,6 +39,7 @@ def audit_provenance(arguments: Namespace, recording: loading.LoadedRecording) -
         "options": {
             "columns": arguments.columns,
             "drop": arguments.drop,
+            "sampling_rate": arguments.sampling_rate,
             "unmixing": None if arguments.unmixing is None else str(arguments.unmixing),
             "components": arguments.components,
             "starts": arguments.starts,

@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA, FastICA
 import infoselect
 from infoselect import plot
 from infoselect._checks import check_count, import_extra
-from infoselect._cli import display, files, loading, montage, study, study_table
+from infoselect._cli import cleaned, display, files, loading, montage, study, study_table
 from infoselect._cli.audit import FileAudit, audit_file
 from infoselect._io import TABLE_SUFFIXES, write_table
 from infoselect._threads import thread_count
@@ -24,18 +24,25 @@ def ica(arguments: Namespace) -> int:
         return study.run(arguments)
 
     files.check_outputs(arguments, study.FILE_SUFFIXES)
+    loading.check_file(arguments)
     output = arguments.output
     unmixing = None if arguments.unmixing is None else loading.load_unmixing(arguments.unmixing)
     saves_ica = output is not None and output.suffix.lower() == ".fif"
     if saves_ica:
         _check_ica_file(arguments)
+    (stem,) = study.unique_stems([arguments.file])
+    if arguments.cleaned is not None:
+        cleaned.prepare_folder(arguments.cleaned, [stem], study.inputs(arguments))
     audit = audit_file(arguments, unmixing, saves_ica=saves_ica)
+    written = {}
+    if arguments.cleaned is not None:
+        written["cleaned_file"] = audit.save_cleaned(arguments.cleaned, stem)
     if output is not None:
         _write(audit, output, arguments.warnings)
     if arguments.format == "table":
         print(audit.report, audit.proposal, sep="\n\n")
     else:
-        result = audit.to_dict() | {"warnings": arguments.warnings}
+        result = audit.to_dict() | written | {"warnings": arguments.warnings}
         row = {"file": arguments.file} | result
         print(json.dumps(result) if arguments.format == "json" else study_table.as_csv_text([row]))
     files.save_plot(lambda: plot.ica_report(audit.report), arguments.plot)
@@ -54,13 +61,13 @@ def _check_options(arguments: Namespace) -> None:
 
 
 def _check_ica_file(arguments: Namespace) -> None:
-    """Raise unless --output is a valid name for MNE's ICA, and the input describes its channels."""
+    """Raise unless --output is a valid name for MNE's ICA, and the input has a sampling rate."""
     if not arguments.output.name.endswith(("-ica.fif", "_ica.fif")):
         raise ValueError(f"--output {arguments.output} must end in -ica.fif, as MNE expects.")
-    if not loading.describes_channels(arguments.file):
+    if not loading.is_for_mne(arguments):
         raise ValueError(
-            "--output of an -ica.fif needs a recording that describes its channels, such as EDF or"
-            " FIF. For a table, write the sources."
+            "--output of an -ica.fif needs a recording of EEG, such as EDF or FIF. For a table or a"
+            " WAV file, add --sampling-rate HZ, or write the sources."
         )
 
 
@@ -74,7 +81,7 @@ def _write(audit: FileAudit, path: Path, warnings: list[str]) -> None:
     elif suffix == ".html":
         audit.save_page(path, warnings)
     else:
-        audit.save_ica(path, exclude_proposals=False)
+        audit.save_ica(path)
 
 
 def compare(arguments: Namespace) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from infoselect._checks import import_extra, warn
-from infoselect._cli import files, loading, study_table
+from infoselect._cli import cleaned, files, loading, study_table
 from infoselect._cli.audit import audit_file
 from infoselect._cli.messages import describe_error, say
 from infoselect._io import TABLE_SUFFIXES
@@ -49,8 +49,9 @@ def run(arguments: Namespace) -> int:
         raise ValueError("Standard input (-) cannot be one of several files. Save it to a file.")
     unmixing = None if arguments.unmixing is None else loading.load_unmixing(arguments.unmixing)
     if folder is not None:
-        inputs = names if arguments.unmixing is None else [*names, arguments.unmixing]
-        _prepare_folder(folder, stems, inputs)
+        _prepare_folder(folder, stems, inputs(arguments))
+    if arguments.cleaned is not None:
+        cleaned.prepare_folder(arguments.cleaned, stems, inputs(arguments))
 
     rows = []
     for number, (name, stem) in enumerate(zip(names, stems, strict=True), start=1):
@@ -72,13 +73,18 @@ def run(arguments: Namespace) -> int:
     return 2 if n_failed else 0
 
 
+def inputs(arguments: Namespace) -> list[str | Path]:
+    """Return the files that the command reads."""
+    return [arguments.file, *arguments.more_files, *filter(None, [arguments.unmixing])]
+
+
 def unique_stems(names: Sequence[str]) -> list[str]:
     """Return a different stem for each file's outputs, also where the file system ignores case.
 
     Files with the same stem are told apart by the folders in which their paths differ, as in
     "sub-01_rest", and failing that by a number.
     """
-    paths = [Path(os.path.abspath(name)) for name in names]
+    paths = [Path(os.path.abspath("stdin" if name == "-" else name)) for name in names]
     plain = [path.with_suffix("").stem if path.suffix == ".gz" else path.stem for path in paths]
     counts = Counter(stem.casefold() for stem in plain)
     taken = {INDEX}
@@ -107,7 +113,7 @@ def _output_paths(folder: Path, stem: str) -> tuple[Path, Path]:
     return folder / f"{stem}.html", folder / f"{stem}-ica.fif"
 
 
-def _prepare_folder(folder: Path, stems: Sequence[str], inputs: Sequence[str | Path]) -> None:
+def _prepare_folder(folder: Path, stems: Sequence[str], sources: Sequence[str | Path]) -> None:
     """Create the output folder. Raise if it cannot be written, or if an input would be replaced."""
     if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in FILE_SUFFIXES):
         raise ValueError(
@@ -115,13 +121,8 @@ def _prepare_folder(folder: Path, stems: Sequence[str], inputs: Sequence[str | P
             " -ica.fif files. To save the table, use --format csv and redirect it with >."
         )
     import_extra("matplotlib", f"--output {folder}")
-    for output in (path for stem in [*stems, INDEX] for path in _output_paths(folder, stem)):
-        if files.is_among(output, inputs):
-            raise ValueError(
-                f"--output {folder} would replace {output}, which is an input. Choose another"
-                " folder."
-            )
-    files.check_writable(folder, f"--output {folder}")
+    outputs = [path for stem in [*stems, INDEX] for path in _output_paths(folder, stem)]
+    files.check_folder(folder, "--output", outputs, sources)
 
 
 def _row(arguments: Namespace, unmixing: Any, stem: str) -> dict[str, Any]:
@@ -140,28 +141,32 @@ def _row(arguments: Namespace, unmixing: Any, stem: str) -> dict[str, Any]:
         except Exception as error:  # Whatever is wrong with one file must not end the study.
             result = {"error": describe_error(error)}
             say("error", f"{arguments.file}: {result['error']}")
-            if arguments.output is not None:
-                for path in filter(os.path.exists, _output_paths(arguments.output, stem)):
-                    warn(f"{path} exists, but may be from an earlier run. Do not use it.")
+            paths = [*_output_paths(arguments.output, stem)] if arguments.output else []
+            paths += cleaned.existing(arguments.cleaned, [stem]) if arguments.cleaned else []
+            for path in filter(os.path.exists, paths):
+                warn(f"{path} exists, but may be from an earlier run. Do not use it.")
     return {"file": arguments.file} | result | {"warnings": messages}
 
 
 def _audit_and_write(
     arguments: Namespace, unmixing: Any, stem: str, messages: list[str]
 ) -> dict[str, Any]:
-    """Return the audit as a dictionary. With a folder, "page" and "ica_file" name what is in it."""
+    """Return the audit as a dictionary. "cleaned_file", "page" and "ica_file" name its files."""
     folder = arguments.output
-    saves_ica = folder is not None and loading.describes_channels(arguments.file)
+    saves_ica = folder is not None and loading.is_for_mne(arguments)
     audit = audit_file(arguments, unmixing, saves_ica=saves_ica)
+    result = audit.to_dict()
+    if arguments.cleaned is not None:
+        result["cleaned_file"] = audit.save_cleaned(arguments.cleaned, stem)
     if folder is None:
-        return audit.to_dict()
+        return result
     page_path, ica_path = _output_paths(folder, stem)
     if saves_ica:
-        audit.save_ica(ica_path, exclude_proposals=True)
+        audit.save_ica(ica_path)
     else:
-        warn("No -ica.fif is written for a table or a WAV file, which describes no channels.")
+        warn("No -ica.fif is written for a table or a WAV file without --sampling-rate.")
     audit.save_page(page_path, messages, index=f"{INDEX}.html")
-    return audit.to_dict() | {
+    return result | {
         "page": page_path.name,
         "ica_file": ica_path.name if saves_ica else None,
     }

@@ -29,6 +29,7 @@ CSV_COLUMNS: dict[str, Any] = {
     "error": pl.String,
     "page": pl.String,
     "ica_file": pl.String,
+    "cleaned_file": pl.String,
 }
 HEADINGS = ("file", "verdict", "rank", "proposed removals", "soundness")
 
@@ -37,7 +38,9 @@ def as_csv_text(rows: Sequence[Row]) -> str:
     """Return CSV with the columns `CSV_COLUMNS`. Lists are joined with semicolons."""
     records = []
     for row in rows:
-        record = {key: row.get(key) for key in ("file", "error", "page", "ica_file")}
+        record = {
+            key: row.get(key) for key in ("file", "error", "page", "ica_file", "cleaned_file")
+        }
         record["warnings"] = " ".join(row["warnings"])
         if "error" not in row:
             record |= {

@@ -1,6 +1,8 @@
 """Files of signals: those of EEG and MEG through MNE, and WAV through SciPy."""
 
 import importlib.util
+import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,56 +10,86 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import import_extra, warn
+from infoselect._io.edf import check_records
 
 MNE_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz")
+EDF_SUFFIXES = (".edf", ".bdf")
+# A comment above a table, such as OpenBCI's "%Sample Rate = 250 Hz".
+RATE_COMMENT = re.compile(rb"^[%#] *sampl(?:e|ing) rate *[=:] *([1-9]\d*\.?\d*) *Hz", re.I | re.M)
 
 
 def is_recording(name: str) -> bool:
-    """Return whether a file's suffix is one that `read_recording` reads."""
+    """Return whether a file's suffix is one that `read_recording` or `read_wav` reads."""
     return name.lower().endswith((*MNE_SUFFIXES, ".wav"))
 
 
-def read_recording(name: str, high_pass: float | None) -> Any:
-    """Return MNE's Raw or Epochs, or for WAV a table of channels. `high_pass` is in Hz."""
+def read_wav(name: str, high_pass: float | None) -> tuple[pl.DataFrame, float]:
+    """Return the channels of a WAV file and their sampling rate. `high_pass` is in Hz."""
+    from scipy import signal  # Slow to import, and seldom needed.
+    from scipy.io import wavfile
+
+    rate, values = _parsed(wavfile.read, Path(name).expanduser())
+    values = values.reshape(len(values), -1).astype(float)
+    if high_pass is not None:
+        check_high_pass(high_pass, rate)
+        sections = signal.butter(4, high_pass, "high", fs=rate, output="sos")
+        values = signal.sosfiltfilt(sections, values, axis=0)
+    names = [f"channel_{j + 1}" for j in range(values.shape[1])]
+    return pl.DataFrame(np.ascontiguousarray(values), names, orient="row"), rate
+
+
+def read_recording(name: str) -> Any:
+    """Return MNE's Raw or Epochs."""
     path = Path(name).expanduser()
     path.open("rb").close()
-    if path.suffix.lower() == ".wav":
-        from scipy import signal  # Slow to import, and seldom needed.
-        from scipy.io import wavfile
-
-        rate, values = _parsed(wavfile.read, path)
-        values = values.reshape(len(values), -1).astype(float)
-        if high_pass is not None:
-            sections = signal.butter(4, _checked(high_pass, rate), "high", fs=rate, output="sos")
-            values = signal.sosfiltfilt(sections, values, axis=0)
-        names = [f"channel_{j + 1}" for j in range(values.shape[1])]
-        return pl.DataFrame(np.ascontiguousarray(values), names, orient="row")
     mne = import_extra("mne", f"Reading {path.name}")
     with mne.use_log_level("error"):
         recording = _parsed(_continuous_or_epochs, path)
-    if path.suffix.lower() in (".edf", ".bdf"):
-        _warn_if_truncated(path, recording.n_times / recording.info["sfreq"])
-    with mne.use_log_level("error"):
-        if high_pass is not None:
-            recording.filter(_checked(high_pass, recording.info["sfreq"]), None)
+    if path.suffix.lower() in EDF_SUFFIXES:
+        check_records(path, recording)
     return recording
 
 
-def _warn_if_truncated(path: Path, seconds_read: float) -> None:
-    """Warn if an EDF or BDF file ends before its header says. MNE reads the part that is there."""
+def inferred_types(name: str) -> list[str] | None:
+    """Return the types that MNE infers from the labels of an EDF or BDF file, or else None.
+
+    The header is read a second time, as the inference also renames the channels.
+    """
+    import mne
+
+    if not name.lower().endswith(EDF_SUFFIXES):
+        return None
+    header = mne.io.read_raw(Path(name).expanduser(), infer_types=True, verbose="error")
+    return list(header.get_channel_types())
+
+
+def stated_rate(name: str) -> float | None:
+    """Return the sampling rate that a comment at the top of a text file states, if one does."""
+    if not (path := Path(name).expanduser()).is_file():  # A pipe can be read only once.
+        return None
     with path.open("rb") as file:
-        header = file.read(256).replace(b"\0", b" ")
-    try:
-        n_records = int(header[236:244])  # -1 if the recorder did not know it.
-        record_seconds = float(header[244:252])
-    except ValueError:
-        return
-    if seconds_read < (n_records - 0.5) * record_seconds:
+        match = RATE_COMMENT.search(file.read(1024))
+    return float(match[1]) if match else None
+
+
+def write_fif(content: Any, path: Path) -> None:
+    """Save MNE's Raw, Epochs or ICA whole or not at all. A date that FIF cannot hold is cleared."""
+    import mne
+
+    if (date := content.info["meas_date"]) is not None and abs(date.timestamp()) >= 2**31:
         warn(
-            f"{path.name} is cut short: it holds {seconds_read:g} of the"
-            f" {n_records * record_seconds:g} seconds that its header states. Only these are used."
-            " Copy the file again."
+            f"{path.name} has no date: FIF holds those from 1902 to 2037, and not {date:%Y-%m-%d}."
         )
+        (content if hasattr(content, "set_meas_date") else content.info).set_meas_date(None)
+    # Single precision would round time stamps. Epochs do not tell the precision of their file.
+    is_ica = isinstance(content, mne.preprocessing.ICA)
+    is_double = getattr(content, "orig_format", "double") == "double"
+    options = {"fmt": "double"} if is_double and not is_ica else {}
+    # The parts of a large recording refer to each other by name, so they need their final names.
+    with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
+        content.save(Path(scratch, path.name), verbose="error", **options)
+        for part in sorted(Path(scratch).iterdir()):
+            part.replace(path.with_name(part.name))
 
 
 def _continuous_or_epochs(path: Path) -> Any:
@@ -113,11 +145,10 @@ def _refuse_matlab_hdf5(path: Path) -> None:
         ) from None
 
 
-def _checked(high_pass: float, rate: float) -> float:
-    """Return `high_pass` if it lies below the Nyquist frequency of the sampling `rate`."""
+def check_high_pass(high_pass: float, rate: float) -> None:
+    """Raise unless `high_pass` lies below the Nyquist frequency of the sampling `rate`."""
     if not 0 < high_pass < rate / 2:
         raise ValueError(
             f"--high-pass {high_pass:g} is not valid. Use a frequency between 0 and {rate / 2:g}"
             " Hz, half of the sampling rate."
         )
-    return high_pass

@@ -8,9 +8,10 @@ from infoselect._pages.markup import element
 
 STYLE = "body{max-width:90em}td:nth-child(2):not([colspan]){white-space:nowrap}"
 NOTE = (
-    "A removal is sound if no check objects to the proposed components. That does not show that"
-    " every artifact was found: look at each recording's page. Each ICA file marks the proposals as"
-    " excluded. The recordings themselves are unchanged."
+    "A removal is sound if no check objects to removing the proposed components whole, and each ICA"
+    " file excludes only those for which that holds. A recording written by --cleaned is without"
+    " the artifacts of all the proposals, and keeps the rest of each component. Neither shows that"
+    " every artifact was found: look at each recording's page. The input files are unchanged."
 )
 
 

@@ -115,23 +115,21 @@ def test_an_unsound_removal_is_told_and_the_users_exclusions_are_kept(run):
     ica.save("user-ica.fif", verbose="error")
     out, err = run(save(raw, "a.fif"), "--unmixing=user-ica.fif", "--starts=0", "--output=out")
     assert "check: " in out and "1 with a removal to check" in out and "also excludes" in err
-    assert {blink, chosen} <= set(mne.preprocessing.read_ica("out/a-ica.fif").exclude)
-    assert "Check it before you apply it" in Path("out/a.html").read_text()
+    assert mne.preprocessing.read_ica("out/a-ica.fif").exclude == [chosen]
+    assert "does not exclude these proposals" in Path("out/a.html").read_text()
     assert 'class="caution"><td><a' in Path("out/index.html").read_text()
 
 
-def test_the_manuals_recipe_cleans_recordings_with_the_same_name(run):
+def test_the_manuals_command_cleans_recordings_with_the_same_name(run):
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
     command = re.search(r"^\$ infoselect ica \S+ (.*)", manual, re.MULTILINE)[1]
-    recipe = re.search(r"```py\n(.*?)```", manual, re.DOTALL)[1]
     made = {f"sub-0{seed}/rest_raw.fif": make_raw(seed) for seed in (1, 2)}
     names = [save(raw, name) for name, (raw, _) in made.items()]
-    Path("study.json").write_text(run(*names, *shlex.split(command), *QUICK, "--format=json").out)
+    run(*names, *shlex.split(command), *QUICK)
     written = [f"sub-0{seed}_rest_raw{end}" for seed in (1, 2) for end in ("-ica.fif", ".html")]
     assert sorted(os.listdir("audits")) == ["index.html", *written]
-    exec(recipe, {})
     for seed, (raw, blinks) in enumerate(made.values(), start=1):
-        cleaned = mne.io.read_raw(f"audits/sub-0{seed}_rest_raw-clean_raw.fif")
+        cleaned = mne.io.read_raw(f"cleaned/sub-0{seed}_rest_raw-clean_raw.fif")
         assert blink_correlation(raw, blinks) > 0.9 and blink_correlation(cleaned, blinks) < 0.3
         ica = mne.preprocessing.read_ica(f"audits/sub-0{seed}_rest_raw-ica.fif")
         assert len(ica.exclude) == 1 and ica.n_components_ == 5
@@ -199,7 +197,7 @@ def test_options_that_do_not_fit_the_recording(run, monkeypatch):
     assert "is not EEG" in run("a.fif", "--reference", "ECG ECG", status=2).err
     assert "Did you mean 'T3'" in run("a.fif", "--reference", "t3", status=2).err
     for option in ("--montage=biosemi64", "--reference=average"):
-        assert "describes its channels" in run("a.csv", option, status=2).err
+        assert "needs a sampling rate" in run("a.csv", option, status=2).err
     monkeypatch.setitem(sys.modules, "mne", None)
     assert "'eeg' extra" in run("a.fif", "--montage", "biosemi64", status=2).err
 

@@ -8,7 +8,7 @@ from infoselect._io import read_ica, read_recording
 
 
 @pytest.mark.skipif(importlib.util.find_spec("pymatreader") is not None, reason="MNE reads it")
-@pytest.mark.parametrize("read", [read_ica, lambda path: read_recording(str(path), None)])
+@pytest.mark.parametrize("read", [read_ica, lambda path: read_recording(str(path))])
 def test_the_error_gives_the_remedy(tmp_path, read):
     pytest.importorskip("mne")
     header = b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\0\x02IM"
