@@ -251,8 +251,8 @@ def _set_reference(
     files.check_columns(reference, recording.ch_names, [])
     if not_eeg := [name for name in reference if name not in eeg]:
         raise ValueError(
-            f"--reference {not_eeg[0]} is marked bad, is flat or is not EEG. Use a good EEG channel, or"
-            " average."
+            f"--reference {not_eeg[0]} is marked bad, is flat or is not EEG. Use a good EEG"
+            " channel, or average."
         )
     reference = list(dict.fromkeys(reference))
     rows = [eeg.index(name) for name in reference]

@@ -61,8 +61,9 @@ def read(path):
     return mne.io.read_raw(path, preload=True, verbose="error")
 
 
-def blink_correlation(recording):
-    return abs(np.corrcoef(recording.get_data("Fp1").ravel(), BLINKS)[0, 1])
+def blink_left(recording):
+    """Return the height of the blinks at Fp1, as a share of 150 microvolts."""
+    return abs(np.polyfit(BLINKS, recording.get_data("Fp1").ravel(), 1)[0]) / 150e-6
 
 
 @pytest.fixture
@@ -85,7 +86,7 @@ def test_everything_but_the_artifact_is_written(run):
     assert cleaned.ch_names == raw.ch_names and cleaned.info["bads"] == ["P3"]
     assert cleaned.first_samp == 700 and np.allclose(cleaned.annotations.onset, [10, 27])
     assert np.array_equal(cleaned.get_data()[5:], raw.get_data()[5:])
-    assert blink_correlation(cleaned) < 0.4 < 0.9 < blink_correlation(raw)
+    assert blink_left(cleaned) < 0.2 < 0.9 < blink_left(raw)
 
 
 def test_a_study_of_epochs_a_clean_recording_and_a_table_without_a_rate(run):
@@ -99,7 +100,7 @@ def test_a_study_of_epochs_a_clean_recording_and_a_table_without_a_rate(run):
     err = run("a-epo.fif", "b_raw.fif", "c.csv", *options, status=2).err
     assert "as nothing was proposed" in err and "c.csv states none" in err and "earlier run" in err
     epochs, cleaned = mne.read_epochs("out/a-epo-clean-epo.fif"), read("out/b_raw-clean_raw.fif")
-    assert len(epochs) == 10 and blink_correlation(epochs) < 0.4
+    assert len(epochs) == 10 and blink_left(epochs) < 0.2
     for recording in (epochs, cleaned):
         assert recording.info["highpass"] == 1 and recording.info["custom_ref_applied"]
         assert np.abs(recording.get_data(EEG).sum(axis=-2)).max() < 1e-10
@@ -153,7 +154,7 @@ def test_a_table_keeps_its_other_columns(run, scale, unit):
     for name in table.columns[5:-2]:
         assert np.array_equal(cleaned.get_data(name)[0], table[name])
     assert (cleaned.get_data("at") == 3602).all() and len(mne.find_events(cleaned)) == 6
-    assert 1e-6 < cleaned.get_data("Fp1").std() < 2e-5 and blink_correlation(cleaned) < 0.4
+    assert 1e-6 < cleaned.get_data("Fp1").std() < 2e-5 and blink_left(cleaned) < 0.2
 
 
 def test_a_comment_gives_the_rate_and_columns_name_the_eeg(run):
@@ -183,11 +184,10 @@ def test_an_edf_has_the_types_of_its_labels_and_keeps_its_names(data):
 
 @pytest.mark.parametrize("is_sound", [True, False])
 def test_an_ica_file_excludes_only_what_is_sound(run, monkeypatch, is_sound):
-    propose = Proposal.of
-    if not is_sound:
-        monkeypatch.setattr(Proposal, "of", lambda r: replace(propose(r), sound_components=[]))
+    propose, sound = Proposal.of, [0] * is_sound
+    monkeypatch.setattr(Proposal, "of", lambda r: replace(propose(r), sound_components=sound))
     make_raw().save("a_raw.fif")
     out, err = run("a_raw.fif", "--output=a-ica.fif", "--format=json")
-    proposed = json.loads(out)["removal"]["exclude"]
-    assert proposed and mne.preprocessing.read_ica("a-ica.fif").exclude == proposed * is_sound
+    assert json.loads(out)["removal"]["exclude"] == [0]
+    assert mne.preprocessing.read_ica("a-ica.fif").exclude == sound
     assert ("does not exclude these proposals" in err) != is_sound

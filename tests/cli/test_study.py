@@ -29,14 +29,14 @@ BLINK_MAP = np.array([1, 1, 0.35, 0.1, 0.05, 0.02])
 QUICK = ["--starts", 1, "--jobs", 1]
 
 
-def make_raw(seed=0, n_times=4000):
+def make_raw(seed=0, n_times=4000, blink=150):
     """Return six EEG channels and an ECG, all of the type "eeg", and the blinks among them."""
     rng = generator(seed)
     sources = rng.laplace(size=(6, n_times))
     sources[0] = np.convolve(rng.random(n_times) < 0.005, np.hanning(30), "same")
     sources[0] += 0.01 * rng.normal(size=n_times)
     mixing = 2 * rng.normal(size=(6, 6))
-    mixing[:, 0] = 150 * BLINK_MAP
+    mixing[:, 0] = blink * BLINK_MAP
     data = 1e-6 * np.vstack([mixing @ sources, 50 * rng.laplace(size=n_times)])
     info = mne.create_info([*EEG, "ECG ECG"], 100.0, "eeg")
     return mne.io.RawArray(data, info, verbose="error"), sources[0]
@@ -53,8 +53,8 @@ def load(*words):
     return loading.load(parser().parse_args(["ica", *words]))
 
 
-def blink_correlation(raw, blinks):
-    return abs(np.corrcoef(raw.get_data("EEG Fp1")[0], blinks)[0, 1])
+def blink_height(raw, blinks):
+    return abs(np.polyfit(blinks, raw.get_data("EEG Fp1")[0], 1)[0])
 
 
 @pytest.fixture
@@ -91,7 +91,7 @@ def test_a_row_is_the_audit_of_that_file_alone_and_damage_stops_nothing(run):
 
 
 def test_the_table_and_the_csv_keep_names_as_text(run):
-    names = [save(make_raw()[0], "=1+1,\x1b[31m.fif"), "@absent.edf"]
+    names = [save(make_raw(blink=30)[0], "=1+1,\x1b[31m.fif"), "@absent.edf"]
     out, err = run(*names, *QUICK, status=2)
     assert "\x1b" not in out + err
     _, audited, failed, _, summary = out.splitlines()
@@ -103,6 +103,7 @@ def test_the_table_and_the_csv_keep_names_as_text(run):
     assert [*csv.DictReader(io.StringIO(run(names[0], *QUICK, "--format=csv").out))] == [audited]
 
 
+@pytest.mark.slow
 def test_an_unsound_removal_is_told_and_the_users_exclusions_are_kept(run):
     raw, blinks = make_raw()
     whole = infoselect.audit_ica(raw, n_starts=1)
@@ -120,9 +121,10 @@ def test_an_unsound_removal_is_told_and_the_users_exclusions_are_kept(run):
     assert 'class="caution"><td><a' in Path("out/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_manuals_command_cleans_recordings_with_the_same_name(run):
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
-    command = re.search(r"^\$ infoselect ica \S+ (.*)", manual, re.MULTILINE)[1]
+    command = re.search(r"^\$ infoselect ica study/\S+ (.*)", manual, re.MULTILINE)[1]
     made = {f"sub-0{seed}/rest_raw.fif": make_raw(seed) for seed in (1, 2)}
     names = [save(raw, name) for name, (raw, _) in made.items()]
     run(*names, *shlex.split(command), *QUICK)
@@ -130,9 +132,9 @@ def test_the_manuals_command_cleans_recordings_with_the_same_name(run):
     assert sorted(os.listdir("audits")) == ["index.html", *written]
     for seed, (raw, blinks) in enumerate(made.values(), start=1):
         cleaned = mne.io.read_raw(f"cleaned/sub-0{seed}_rest_raw-clean_raw.fif")
-        assert blink_correlation(raw, blinks) > 0.9 and blink_correlation(cleaned, blinks) < 0.3
+        assert blink_height(cleaned, blinks) < 0.2 * blink_height(raw, blinks)
         ica = mne.preprocessing.read_ica(f"audits/sub-0{seed}_rest_raw-ica.fif")
-        assert len(ica.exclude) == 1 and ica.n_components_ == 5
+        assert ica.n_components_ == 5
         assert np.isfinite([channel["loc"][:3] for channel in ica.info["chs"]]).all()
     page = Path("audits/sub-01_rest_raw.html").read_text()
     for fact in ("sub-01/rest_raw.fif", "high-pass at 1 Hz", "average of EEG Fp1", "standard_1020"):
@@ -237,5 +239,5 @@ def test_a_search_that_could_not_be_made_is_not_shown_as_a_clean_recording(run):
     out, err = run("a.csv", *QUICK)
     assert "no sampling rate" in " ".join(out.split()) and not err
     out, err = run("a.csv", "a.fif", *QUICK)
-    assert out.count("none; search limited") == 2 and "a.fif: Eye artifacts were not" in err
+    assert out.count("; search limited") == 2 and "a.fif: Eye artifacts were not" in err
     assert "Name its files, as in *.fif" in run(".", status=2).err

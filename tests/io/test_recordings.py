@@ -1,6 +1,6 @@
 """Reading files of EEG."""
 
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -40,7 +40,7 @@ def test_annotations_after_a_gap_are_on_their_rows(tmp_path, kind, width):
 
 def test_a_date_that_fif_cannot_store_is_cleared(tmp_path):
     raw = mne.io.RawArray(np.zeros((2, 100)), mne.create_info(2, 10.0, "eeg"))
-    raw.set_meas_date(datetime(2070, 1, 1, tzinfo=timezone.utc))
+    raw.set_meas_date(datetime(2070, 1, 1, tzinfo=UTC))
     raw.set_annotations(mne.Annotations(3, 0, "cue"))
     with pytest.warns(UserWarning, match="and not 2070-01-01"):
         write_fif(raw, tmp_path / "a_raw.fif")
