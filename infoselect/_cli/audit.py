@@ -115,8 +115,9 @@ def audit_file(arguments: Namespace, unmixing: Any, *, saves_ica: bool) -> FileA
 def _check_channel_names(names: Iterable[str]) -> None:
     """Raise if MNE could not read these channel names back from an -ica.fif."""
     for name in names:
-        if ":" in name:
+        if ":" in name or not name.isascii():
+            fault = "a colon" if ":" in name else "a character outside ASCII"
             raise ValueError(
-                f"The channel name {name!r} holds a colon, which MNE's -ica.fif cannot store."
+                f"The channel name {name!r} holds {fault}, which MNE's -ica.fif cannot store."
                 " Rename the channel in the recording, or leave it out with --drop."
             )

@@ -11,6 +11,7 @@ import polars as pl
 
 from infoselect._checks import import_extra, warn
 from infoselect._io.edf import check_records
+from infoselect._words import listed
 
 MNE_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz")
 EDF_SUFFIXES = (".edf", ".bdf")
@@ -73,9 +74,16 @@ def stated_rate(name: str) -> float | None:
 
 
 def write_fif(content: Any, path: Path) -> None:
-    """Save MNE's Raw, Epochs or ICA whole or not at all. A date that FIF cannot hold is cleared."""
+    """Save MNE's Raw, Epochs or ICA whole or not at all.
+
+    A date or a channel name that FIF cannot hold is changed in `content`, with a warning.
+    """
     import mne
 
+    if renamed := {name: _in_ascii(name) for name in content.ch_names if not name.isascii()}:
+        changes = [f"{old} is now {new}" for old, new in renamed.items()]
+        warn(f"The channel names of {path.name} must be in ASCII: {listed(changes)}.")
+        content.rename_channels(renamed, verbose="error")
     if (date := content.info["meas_date"]) is not None and abs(date.timestamp()) >= 2**31:
         warn(
             f"{path.name} has no date: FIF holds those from 1902 to 2037, and not {date:%Y-%m-%d}."
@@ -90,6 +98,10 @@ def write_fif(content: Any, path: Path) -> None:
         content.save(Path(scratch, path.name), verbose="error", **options)
         for part in sorted(Path(scratch).iterdir()):
             part.replace(path.with_name(part.name))
+
+
+def _in_ascii(name: str) -> str:
+    return re.sub("[\u00b5\u03bc]", "u", name).encode("ascii", "backslashreplace").decode()
 
 
 def _continuous_or_epochs(path: Path) -> Any:

@@ -45,3 +45,10 @@ def test_a_date_that_fif_cannot_store_is_cleared(tmp_path):
     with pytest.warns(UserWarning, match="and not 2070-01-01"):
         write_fif(raw, tmp_path / "a_raw.fif")
     assert mne.io.read_raw(*tmp_path.iterdir()).annotations.onset.tolist() == [3]
+
+
+def test_a_name_that_fif_cannot_store_is_changed(tmp_path):
+    raw = mne.io.RawArray(np.zeros((2, 100)), mne.create_info(["Fp1 (µV)", "Öl:2"], 10.0, "eeg"))
+    with pytest.warns(UserWarning, match="must be in ASCII"):
+        write_fif(raw, tmp_path / "a_raw.fif")
+    assert mne.io.read_raw(tmp_path / "a_raw.fif").ch_names == ["Fp1 (uV)", "\\xd6l:2"]
