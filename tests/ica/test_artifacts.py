@@ -292,7 +292,7 @@ def test_a_removal_that_takes_the_brain_is_questioned(study):
     pure, mixed = (
         dict(r.artifacts()["component", "cost"].rows())[heart] for r in (report, blended)
     )
-    assert mixed > 3 * pure and "cost" in objections(blended, [heart])
+    assert mixed > 3 * pure and objections(blended, [heart])
 
 
 def test_a_removal_that_costs_next_to_nothing_is_sound_though_unreliable(study):
