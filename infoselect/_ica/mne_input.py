@@ -31,7 +31,7 @@ def is_clock(values: np.ndarray, may_wrap: bool = True) -> bool:
         return False
     steps = np.diff(values)
     if (steps >= 0).all():
-        return np.count_nonzero(steps) >= LEAST_CLOCK_ROWS / 10
+        return bool(np.count_nonzero(steps) >= LEAST_CLOCK_ROWS / 10)
     step = np.median(steps[:1000])
     return bool(may_wrap and step > 0 and np.mean(np.abs(steps / step - 1) < 0.01) > COUNTER_SHARE)
 

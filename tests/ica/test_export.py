@@ -336,6 +336,7 @@ def test_the_command_writes_an_ica_for_its_file(history, options, tmp_path, monk
     ica = mne.preprocessing.read_ica("x-ica.fif")
     if "--unmixing" in options:
         assert_keeps_choices(ica)
+    ica.exclude = []  # The file holds the sound proposals, which MNE would remove too.
     data = channel_data(recording, names)
     source = report["unmixing"][2] @ (data - np.array(report["mean"])[:, None])
     removed = data - channel_data(ica.apply(recording.copy(), exclude=[2]), names)

@@ -14,7 +14,7 @@ from scipy import ndimage, stats
 from infoselect._ica.recording import LEAST_RATE
 from infoselect._ica.sensors import scalp_sites
 from infoselect._ica.timeline import Timeline
-from infoselect._words import listed, printable
+from infoselect._words import either, listed, printable
 
 if TYPE_CHECKING:
     from infoselect._ica.report import ICAReport
@@ -124,15 +124,13 @@ def search_limit(report: "ICAReport") -> str | None:
             searched = "only eye artifacts"
         else:
             searched = "no artifacts" if _eye_fields(report) is None else "only blinks"
-        return (
-            f"The audit has no sampling rate, so {searched} were looked for. Audit an MNE Raw or"
-            " Epochs, or a recording file, with named channels."
-        )
+        remedy = either("Audit an MNE Raw or Epochs, with named channels", "Give --sampling-rate")
+        return f"The audit has no sampling rate, so {searched} were looked for. {remedy}."
     if not _references(report, "eog", report._timeline(1)) and _eye_fields(report) is None:
         return (
             "Eye artifacts were not looked for: the recording has no live EOG channel, and no"
-            " frontal EEG channel known by its name or position. Set a montage, or mark an EOG"
-            " channel."
+            " frontal EEG channel known by its name or position. Name the channels after"
+            " their electrodes, set a montage, or mark an EOG channel."
         )
     return None
 
@@ -230,7 +228,7 @@ def _eye_artifacts(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
             band = "without drift" if report.sampling_rate is None else "at 1-10 Hz"
             reason = f"Follows {listed([*channels])} (r = {score:.2f} {band})."
         elif (score := max(vertical, lateral)) >= MAP_CORRELATION and has_shape:
-            place = "frontal" if vertical >= lateral else "opposite at the two temples"
+            place = "that of a blink" if vertical >= lateral else "opposite at the two temples"
             shape = "slow one-sided pulses" if is_blink else "steps"
             reason = f"Its map is {place} (r = {score:.2f} with the eyes' field), with {shape}."
         else:

@@ -58,7 +58,7 @@ class Costs:
             known = artifacts.get(j)
             shape = SHAPES.get(known.kind if known else "", Shape())
             part, variance = split(
-                sources.values[j], shape, sources.timeline, known and known.mains
+                sources.values[j], shape, sources.timeline, known.mains if known else None
             )
             sources.values[j] -= part
             variances[j] = sizes[j] * variance
