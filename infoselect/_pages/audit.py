@@ -8,6 +8,16 @@ from infoselect._ica import ICAReport, Proposal
 from infoselect._pages import markup
 from infoselect._pages.markup import element
 
+COST = (
+    "A component holds EEG too. Its cost is the estimated share of the EEG's variance that is lost"
+    " if it is removed whole."
+)
+TWO_WAYS = (
+    ' "Cleaned" is what --cleaned writes, with only the artifacts removed. "Removed whole" is what'
+    " an -ica.fif does with the same components. Where the two differ, look for lost EEG."
+)
+ONE_WAY = " Without a sampling rate, only whole components can be removed."
+
 
 def audit_page(
     report: ICAReport,
@@ -56,11 +66,13 @@ def _removal(report: ICAReport, proposal: Proposal, X: Any) -> list[str]:
     parts = [element("p", proposal.conclusion)]
     if not proposal.exclude:
         return parts
-    rows = [list(artifact.values()) for artifact in proposal.artifacts]
-    parts.append(markup.table(list(proposal.artifacts[0]), rows))
+    rows = [[*(row | {"cost": f"{row['cost']:.1%}"}).values()] for row in proposal.artifacts]
+    parts.append(markup.table(list(proposal.artifacts[0]), rows, decimals=2))
     if objections := [str(finding) for finding in proposal.findings if finding.severity != "note"]:
         parts.append(markup.bullets(objections, "caution"))
     if notes := [str(finding) for finding in proposal.findings if finding.severity == "note"]:
         parts.append(markup.bullets(notes))
     axes = plot.ica_removal(report, X, proposal.exclude)
-    return [*parts, markup.picture(axes[0].figure, "The recording before and after the removal")]
+    description = "The recording before and after, and the change by channel and band"
+    caption = element("p", COST + (TWO_WAYS if report.sampling_rate else ONE_WAY))
+    return [*parts, caption, markup.picture(axes[0].figure, description)]

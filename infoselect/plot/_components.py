@@ -31,7 +31,8 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
     """Draw a card for each component: its map, its spectrum, its signal and what was found.
 
     The stretch of signal is ten seconds, or 1,000 rows, around the component's largest value.
-    Spans marked BAD and outlying rows are left out of it, and of the spectrum.
+    Spans marked BAD and outlying rows are left out of it, and of the spectrum. Both are filtered
+    if the audit was. A proposed component is marked with its kind and its cost.
 
     Parameters
     ----------
@@ -49,7 +50,8 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
     info = None if info is None else channel_info(report, info)
     rate = report.sampling_rate if info is None else info["sfreq"]
     mixing = report._patterns()
-    kinds = dict(artifact_table(report).select("component", "kind").rows())
+    artifacts = artifact_table(report).select("component", "kind", "cost").rows()
+    proposals = {j: f"{kind}\ncost {cost:.1%}" for j, kind, cost in artifacts}
     timeline = report._timeline(rate or NOMINAL_RATE)
     rows = report.components().to_dicts()
     pages = []
@@ -67,12 +69,10 @@ def ica_components(report: "ICAReport", info: Any = None) -> list["Figure"]:
             map_ax = figure.add_subplot(grid[top : top + 2, left])
             if not _draw_scalp_map(mixing[:, component], info, map_ax):
                 _draw_weights(mixing[:, component], report.channel_names, map_ax)
-            _annotate_card(report, row, kinds.get(component), map_ax)
-            source = timeline.select(report.sources[:, [component]].T)
-            spectrum_ax = figure.add_subplot(grid[top, left + 1])
-            spectrum_ax.plot(*spectrum_of(source, timeline, rate), color=BLUE, lw=1)
-            _label_axes(spectrum_ax, "cycles per row" if rate is None else "Hz", "dB")
-            _draw_signal(source[0], timeline, rate, figure.add_subplot(grid[top + 1, left + 1]))
+            _annotate_card(report, row, proposals.get(component), map_ax)
+            (source,) = as_judged(report.sources[:, [component]].T, report, timeline)
+            _draw_spectrum(source, timeline, rate, figure.add_subplot(grid[top, left + 1]))
+            _draw_signal(source, timeline, rate, figure.add_subplot(grid[top + 1, left + 1]))
     return pages
 
 
@@ -126,21 +126,19 @@ def _draw_weights(weights: np.ndarray, names: Any, ax: Any) -> None:
     ax.spines[["top", "right", "bottom"]].set_visible(False)
 
 
-def spectrum_of(
-    signals: np.ndarray, timeline: Timeline, rate: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies, and the mean power of (signals, rows) in dB, over a range of 60 dB.
+def as_judged(signals: np.ndarray, report: "ICAReport", timeline: Timeline) -> np.ndarray:
+    """Return a copy of the usable rows of (signals, rows), filtered if the audit was."""
+    selected = timeline.select(signals)
+    return timeline.filtered(selected, report.high_pass) if report.high_pass else selected
 
-    The frequencies are in Hz, or in cycles per row if `rate` is None.
-    """
-    spectra = [timeline.spectrum(values) for values in signals]
-    frequencies = spectra[0][0][1:-1]
-    power = np.mean([density[1:-1] for _, density in spectra], axis=0)
-    if rate is None:
-        frequencies = frequencies / timeline.rate
-        power = power * timeline.rate
-    decibels = 10 * np.log10(power + 1e-300)
-    return frequencies, decibels.clip(decibels.max(initial=-3000) - 60)
+
+def _draw_spectrum(source: np.ndarray, timeline: Timeline, rate: float | None, ax: Any) -> None:
+    """Draw the power over a range of 60 dB, against Hz, or cycles per row if `rate` is None."""
+    frequencies, power = (each[1:-1] for each in timeline.spectrum(source))
+    unit = timeline.rate if rate is None else 1
+    decibels = 10 * np.log10(power * unit + 1e-300)
+    ax.plot(frequencies / unit, decibels.clip(decibels.max(initial=-3000) - 60), color=BLUE, lw=1)
+    _label_axes(ax, "cycles per row" if rate is None else "Hz", "dB")
 
 
 def window_around_peak(sizes: np.ndarray, timeline: Timeline, rate: float | None) -> slice:

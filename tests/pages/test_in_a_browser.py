@@ -77,4 +77,4 @@ def test_a_study(rng):
     assert Path("out", unquote(ica_link)).is_file() and "No such file" in index
     page = shown(f"out/{page_link}")
     assert "<title>ICA audit of #1" in page and page.count("<img ") == 3 and "<b>$" not in page
-    assert page.index("The removal is sound") < page.index("before and after") < page.index("nats")
+    assert page.index("%</td>") < page.index("by channel and band") < page.index(" nats")
