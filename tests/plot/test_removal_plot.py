@@ -86,7 +86,7 @@ def test_the_cards_show_the_signal_that_was_judged(study):
     assert weights.get_xlabel().startswith(
         f"proposed: blink\ncost {report.artifacts()['cost'][0]:.1%}"
     )
-    assert abs(signal.lines[0].get_ydata().mean()) < 0.2 and np.ptp(report.sources[:, 1]) > 100
+    assert np.ptp(signal.lines[0].get_ydata()) < np.ptp(report.sources[:1000, 1]) / 4
 
 
 def test_the_page_gives_the_cost_and_the_change_before_any_nats(study):
