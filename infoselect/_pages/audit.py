@@ -13,8 +13,8 @@ COST = (
     " if it is removed whole."
 )
 TWO_WAYS = (
-    ' "Cleaned" is what --cleaned writes, with only the artifacts removed. "Removed whole" is what'
-    " an -ica.fif does with the same components. Where the two differ, look for lost EEG."
+    ' "Cleaned" is what --cleaned writes, with only the artifacts removed. "Removed whole"'
+    " subtracts all of each component, as MNE's ICA does. Where they differ, that alters the EEG."
 )
 ONE_WAY = " Without a sampling rate, only whole components can be removed."
 
