@@ -110,7 +110,7 @@ def _largest_correlations(
     `unmixing` is (n_components, n_channels), and must give sources of variance 1. `references` is
     (n_references, n_rows), with all the rows of the recording.
     """
-    scaled = np.nan_to_num(references[:, data.rows])
+    scaled = np.nan_to_num(data.like_channels(references))
     scaled -= scaled.mean(axis=1, keepdims=True)
     scaled /= np.linalg.norm(scaled, axis=1, keepdims=True) * np.sqrt(scaled.shape[1] - 1) + 1e-300
     return np.abs(unmixing @ (data.centred @ scaled.T)).max(axis=1)

@@ -209,3 +209,9 @@ def test_blinks_that_are_marked_bad_are_still_found(blinking):
     peaks = signal.find_peaks(raw.get_data("Fp1")[0], 1.2e-4, distance=RATE)[0]
     raw.set_annotations(mne.Annotations(peaks / RATE - 0.3, 0.6, "BAD_blink"))
     assert audit_ica(raw, n_starts=1).artifacts()["kind"].to_list() == ["blink"]
+
+
+def test_a_drifting_eog_channel_is_compared_through_the_same_filter(blinking):
+    values = 1e6 * blinking[0].get_data() + 500 * np.sin(TIME / 5)
+    raw = as_raw(np.vstack([values, values[0] + 30 * TIME]), [*NAMES, "EOG"])
+    assert audit_ica(raw, n_starts=1).eog_correlation.max() > 0.8

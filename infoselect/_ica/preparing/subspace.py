@@ -32,8 +32,8 @@ class Cleaned:
         The remaining rows, centred, and filtered if they drift.
     mean : ndarray of shape (n_channels,)
         Their mean before any filter.
-    high_pass : float or None
-        The cut-off of that filter in Hz.
+    timeline : Timeline or None
+        That on which they were filtered, if they were.
     rows, outliers, constant_rows : ndarray of int
         The numbers in the recording of the remaining rows, and of two kinds that were left out.
     units : ndarray of shape (n_channels,)
@@ -55,7 +55,7 @@ class Cleaned:
     steps: np.ndarray
     principal: np.ndarray
     variances: np.ndarray
-    high_pass: float | None
+    timeline: Timeline | None
 
     @classmethod
     def of(cls, recording: Recording, drop_outliers: bool) -> "Cleaned":
@@ -74,7 +74,7 @@ class Cleaned:
         centred = values.take(rows, axis=1)  # Centred below, as the rank needs the stored values.
         steps = rounding.steps(centred)
         mean = centred.mean(axis=1)
-        high_pass = None
+        filtered_on = None
         if recording.can_be_filtered and recording.sampling_rate:
             is_left_out = recording.is_bad.copy()
             is_left_out[flat] = True
@@ -87,23 +87,28 @@ class Cleaned:
             )
             # The data decide, as a header may state a filter that was never applied.
             if timeline.has_drift(values):
-                high_pass, rows = HIGH_PASS, timeline.rows[~timeline.is_outlier]
-                centred = np.empty((len(values), len(rows)))
-                for channel, filtered in zip(values, centred, strict=True):
-                    signal = timeline.select(channel[None])[0]
-                    filtered[:] = timeline.filtered(signal - signal[0], HIGH_PASS)[
-                        ~timeline.is_outlier
-                    ]
-        is_high_passed = bool(high_pass or (recording.pass_band or [0])[0])
+                filtered_on, rows = timeline, timeline.rows[~timeline.is_outlier]
+                centred = _high_passed(values, timeline)
+        is_high_passed = bool(filtered_on or (recording.pass_band or [0])[0])
         principal, mixing = whitening(centred, steps, units, is_high_passed)
         if not len(principal):
             raise ValueError("Every channel of X is constant, so there is nothing to separate.")
         centred -= centred.mean(axis=1, keepdims=True)
         variances = np.square(mixing / units[:, None]).sum(axis=0)
-        steps = steps * (high_pass is None)  # The filter hides them.
+        steps = steps * (filtered_on is None)  # The filter hides them.
         return cls(
-            centred, mean, rows, outliers, flat, units, steps, principal, variances, high_pass
+            centred, mean, rows, outliers, flat, units, steps, principal, variances, filtered_on
         )
+
+    @property
+    def high_pass(self) -> float | None:
+        return None if self.timeline is None else HIGH_PASS
+
+    def like_channels(self, signals: np.ndarray) -> np.ndarray:
+        """Return other signals of the recording on the same rows, through the same filter."""
+        if self.timeline is None:
+            return signals[:, self.rows]
+        return _high_passed(signals, self.timeline)
 
     @property
     def rank(self) -> int:
@@ -135,6 +140,15 @@ class Cleaned:
     def dithered(self, subset: np.ndarray | None = None) -> np.ndarray:
         """Return `centred`, or a `subset` of its rows, with noise that hides the rounding."""
         return rounding.dithered(self.centred if subset is None else subset, self.steps)
+
+
+def _high_passed(signals: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """Filter one signal at a time, which saves memory, and drop the outliers."""
+    result = np.empty((len(signals), np.count_nonzero(~timeline.is_outlier)))
+    for signal, filtered in zip(signals, result, strict=True):
+        (usable,) = timeline.select(signal[None])
+        filtered[:] = timeline.filtered(usable - usable[0], HIGH_PASS)[~timeline.is_outlier]
+    return result
 
 
 @dataclass(frozen=True)
