@@ -33,7 +33,7 @@ def fit_stages(
             settings.count, settings.most, settings.alpha, roles.include, criterion, bar.update
         )
         with_linear_order = follows_trend or (
-            scoring is not None and not settings.keeps_tested_steps
+            parameters.estimator is not None and not settings.keeps_tested_steps
         )
         search = run_search(candidates, splits, request, run.threads, with_linear_order)
         if is_validated:

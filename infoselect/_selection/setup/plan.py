@@ -39,6 +39,7 @@ class Stream(IntEnum):
     STRATIFIED_TEST = 8
     OPTIMISM = 9
     TIES = 10
+    SHARES = 11
 
 
 def shuffled_rows(n_rows: int, seed: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from infoselect._checks import Seed, check_alpha, check_count, is_integer, warn
 from infoselect._methods import Method
-from infoselect._words import GOALS, counted, named, setting
+from infoselect._words import GOALS, counted, setting
 
 
 @dataclass(frozen=True)
@@ -71,20 +71,7 @@ class Settings:
                 f"{setting('tolerance', tolerance)} has no effect with"
                 f" {setting('n_features_to_select', asked)}. Only 'auto' and 'fewest' use it."
             )
-        for name in ("estimator", "scoring"):
-            is_given = getattr(parameters, name) is not None
-            if is_given and parameters.cv is None and not settings.is_sized_by_curve:
-                raise ValueError(
-                    f"{named(name)} sizes only 'auto', 'fewest' and 'best', and"
-                    f" {setting('n_features_to_select', asked)} would not use it. Choose one of"
-                    f" those words, or set {setting('cv', 5)} to score the selection with it, or"
-                    " leave it out."
-                )
         return settings
-
-    @property
-    def is_sized_by_curve(self) -> bool:
-        return self.mode in ("auto", "fewest", "best")
 
     @property
     def is_for_a_model(self) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import PredefinedSplit
 
-from infoselect._checks import check_count, is_integer
-from infoselect._columns import is_dask, take_rows
+from infoselect._checks import check_count, is_integer, warn
+from infoselect._columns import as_frame, is_dask, take_rows
 from infoselect._selection.setup.observations import Observations
 from infoselect._selection.setup.plan import FOLDS, Plan
 from infoselect._words import named, setting
@@ -67,6 +67,18 @@ def make_splits(
     return usable
 
 
+def target_rows(y: Any, rows: np.ndarray) -> Any:
+    """Return rows of the user's y, in a plain type if only its gaps had made it one of objects."""
+    y = take_rows(as_frame(y), rows)
+    if hasattr(y, "infer_objects"):
+        return y.infer_objects()
+    return np.array(y.tolist()) if isinstance(y, np.ndarray) and y.dtype == object else y
+
+
+def _for_splitter(X: Any, rows: np.ndarray) -> Any:
+    return np.empty((len(rows), 0)) if is_dask(X) else take_rows(as_frame(X), rows)
+
+
 def has_fixed_rows(cv: Any) -> bool:
     """Return whether `cv` names the rows of one table, so that it cannot split another."""
     return isinstance(cv, PredefinedSplit) or (np.iterable(cv) and not hasattr(cv, "split"))
@@ -121,13 +133,13 @@ def _user_splits(
         n_rows = plan.n_rows
         repeated = np.sort(input_rows)
         groups = None if groups is None else take_rows(groups, repeated)
-        cv = cv.split(np.empty((n_rows, 0)), take_rows(y, repeated), groups)
+        cv = cv.split(_for_splitter(X, repeated), target_rows(y, repeated), groups)
         input_rows = plan.shuffle.rows
     elif hasattr(cv, "split"):
         if len(data.rows_without_target):  # A stratified splitter refuses a missing value.
             stand_ins = np.arange(n_rows)
             stand_ins[data.rows_without_target] = input_rows[0]
-            y = take_rows(y, stand_ins)
+            y = target_rows(y, stand_ins)
         cv = cv.split(np.empty((n_rows, 0)) if is_dask(X) else X, y, groups)
     splits = []
     for number, pair in enumerate(cv):
@@ -170,4 +182,9 @@ def _as_mask(indices: Any, n_rows: int, number: int, side: str) -> np.ndarray:
         )
     mask = np.zeros(n_rows, bool)
     mask[rows] = True
+    if mask.sum() < len(rows):
+        warn(
+            f"Split {number} of cv lists some {side} rows more than once, but each counts once. To"
+            " give rows more weight, use sample_weight, or resample inside the estimator."
+        )
     return mask

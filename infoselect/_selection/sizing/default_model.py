@@ -62,9 +62,9 @@ class DefaultModel:
     ----------
     rows : ndarray
         The held-out rows of the sample, fold after fold. Predictions are for these.
-    truth : ndarray of shape (held-out rows, outputs)
-        Their target, less the mean of their fold's training rows. It is 0 where it is not known,
-        and so is every prediction.
+    baseline, truth : ndarray of shape (held-out rows, outputs)
+        The mean of their fold's training rows, and their target less that. The latter is 0 where it
+        is not known, and so is every prediction.
     unit : ndarray of shape (held-out rows,)
         Their groups or blocks, or else their own numbers, as two folds may hold out the same row.
     """
@@ -72,6 +72,8 @@ class DefaultModel:
     metric = shown_metric = SKILL
     growth = 1.8
     n_bisections = 4
+    # The trees are the mean of this many ensembles. More steady the difference of two subsets.
+    n_repeats = 1
 
     def __init__(
         self,
@@ -90,9 +92,11 @@ class DefaultModel:
         units = self.rows if sample.unit is None else sample.unit[self.rows]
         self.unit = np.unique(units, return_inverse=True)[1]
         self._means = [self._mean(fold.train) for fold in folds]
-        self._baseline = np.repeat(self._means, [len(fold.held) for fold in folds], axis=0)
-        self.truth = target[self.rows] - self._baseline
-        self._range = target.min(axis=0) - self._baseline, target.max(axis=0) - self._baseline
+        self.baseline = np.repeat(self._means, [len(fold.held) for fold in folds], axis=0)
+        self.truth = target[self.rows] - self.baseline
+        # The range holds 0 whatever the rounding, or the mix would blow that up into a prediction.
+        low, high = target.min(axis=0) - self.baseline, target.max(axis=0) - self.baseline
+        self._range = low.clip(max=0), high.clip(min=0)
         self._mix_weight = self.weight[:, None]
         if response.is_known is not None:
             is_known = response.is_known[self.rows]
@@ -102,11 +106,9 @@ class DefaultModel:
         self._offsets = [] if offset is None else [offset[self.rows]]
         self._n_ridge_columns = max(RIDGE_COLUMNS, n_tested)
         self._is_linear = None if offset is None and not sample.plan.follows_trend else True
-        # Later rows are scored against their own mean, as a user would score them.
-        self._spread = self.truth
-        if sample.plan.moment is not None:
-            self._spread = target[self.rows] - self._mean(self.rows)
-            self._spread *= 1 if response.is_known is None else response.is_known[self.rows]
+        # The skill is against the mean of the held-out rows, as a user would score them.
+        self._spread = target[self.rows] - self._mean(self.rows)
+        self._spread *= 1 if response.is_known is None else response.is_known[self.rows]
 
     def _mean(self, rows: np.ndarray) -> np.ndarray:
         """Return the mean of each output, over those of `rows` in which it is known."""
@@ -124,7 +126,9 @@ class DefaultModel:
         """Predict `truth` from the first columns of each fold's order, for each size."""
         largest = max(sizes)
         places = [self._sample.places(fold, order[:largest]) for fold, order in enumerate(orders)]
-        trees = self._trees(places, sizes)
+        trees = np.mean(
+            [self._trees(places, sizes, each) for each in range(self.n_repeats)], axis=0
+        )
 
         def mixed(ridges: list[np.ndarray]) -> list[np.ndarray]:
             return [self._mix([*pair, *self._offsets]) for pair in zip(ridges, trees, strict=True)]
@@ -137,20 +141,8 @@ class DefaultModel:
         self._is_linear = self._best_score(whole) > RIDGE_LEAD * self._best_score(capped)
         return whole if self._is_linear else capped
 
-    def score_subset(self, columns: Sequence[int], n_ridge_columns: int, n_repeats: int) -> Point:
-        """Score the same columns in every fold.
-
-        The ridge gets the first `n_ridge_columns`. The trees are the mean of `n_repeats` ensembles,
-        which steadies the difference between two subsets.
-        """
-        subset = np.array(columns, np.int64)
-        places = [self._sample.places(fold, subset) for fold in range(len(self._sample.folds))]
-        ridges = self._ridges(places, [min(len(subset), n_ridge_columns)])
-        trees = [self._trees(places, [len(subset)], repeat)[0] for repeat in range(n_repeats)]
-        return Point(len(subset), self._terms(self._mix([*ridges, np.mean(trees, axis=0)])))
-
     def _trees(
-        self, places: Sequence[np.ndarray], sizes: Sequence[int], repeat: int = 0
+        self, places: Sequence[np.ndarray], sizes: Sequence[int], repeat: int
     ) -> list[np.ndarray]:
         """Return each size's prediction by boosted trees, as (held-out rows, outputs)."""
         jobs = [(fold, place[:size]) for size in sizes for fold, place in enumerate(places)]
@@ -229,5 +221,7 @@ class DefaultModel:
         return 1 - ratio - (loss - ratio * total) / total.mean()
 
     def _point(self, size: int, prediction: np.ndarray) -> Point:
-        nats = self._response.information(self.rows, self._baseline + prediction, self._baseline)
+        nats = self._response.information(self.rows, self.baseline + prediction, self.baseline)
+        if not size and self._sample.plan.moment is None:  # See `FoldScorer.constant`.
+            prediction = self.truth - self._spread
         return Point(size, self._terms(prediction), nats)

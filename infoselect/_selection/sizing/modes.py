@@ -27,6 +27,18 @@ def tolerance(settings: Settings, curve: Curve) -> float:
     return TOLERANCE * curve.unit if settings.tolerance is None else settings.tolerance
 
 
+def falls_short(settings: Settings, curve: Curve, n_tested: int, size: int) -> bool:
+    """Return whether the tested columns score less than `size` columns, by over the tolerance.
+
+    The tolerance of a weak signal can be below the curve's noise, so a lead of under a point must
+    also pass a test.
+    """
+    larger, tested = curve.at(size), curve.at(n_tested)
+    lead = larger.score - tested.score
+    is_slight = settings.tolerance is None and curve.metric.perfect == 1 and lead <= TOLERANCE
+    return lead > tolerance(settings, curve) and (not is_slight or larger.beats(tested, LEVEL / 2))
+
+
 def margin_of_best(curve: Curve) -> float:
     """Return the score that "best" may give up to keep out columns that may be noise."""
     return MOST_SCORE_LOST * curve.unit

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.linear_model import LogisticRegression, RidgeCV
-from sklearn.metrics import check_scoring, get_scorer_names
+from sklearn.metrics import check_scoring, get_scorer, get_scorer_names
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from infoselect._selection.sizing.curve import Metric
 from infoselect._targets import Target
-from infoselect._words import MODELS, either, setting
+from infoselect._words import MODELS, either, named, setting
 
 # How the names of scikit-learn's metrics start if they have no upper bound of 1, or no lower one
 # that makes a hundredth of a unit meaningful.
@@ -28,6 +28,10 @@ class Scoring:
 
     Attributes
     ----------
+    estimator : scikit-learn model or None
+        None stands for the default model.
+    is_classifier : bool
+        Whether the model predicts classes, and not numbers.
     metric : Metric
         That of `scorer`. Its name is "score" if it is not known.
     uses_probabilities : bool
@@ -42,6 +46,7 @@ class Scoring:
     """
 
     estimator: Any
+    is_classifier: bool
     scorer: Callable[..., float]
     metric: Metric
     uses_probabilities: bool
@@ -54,6 +59,7 @@ class Scoring:
         """Return None if neither an estimator nor a metric is given."""
         if estimator is None and scoring is None:
             return None
+        scoring = _name_of(scoring) if callable(scoring) else scoring
         is_name = isinstance(scoring, str) and scoring in get_scorer_names()
         if not (scoring is None or is_name or callable(scoring)):
             raise ValueError(
@@ -65,19 +71,22 @@ class Scoring:
                 "Some of the targets are missing in some rows, which a model of scikit-learn cannot"
                 f" fit or score. Leave {_model_options()} out, or drop those rows."
             )
-        estimator = "boosting" if estimator is None else estimator
         name = estimator if isinstance(estimator, str) and estimator in MODELS else None
-        if name is not None:
-            estimator = _named_model(name, target, is_name and scoring.startswith(FOR_NUMBERS))
-        if isinstance(estimator, type) or not hasattr(estimator, "fit"):
+        if estimator is None or name is not None:
+            wants_numbers = is_name and scoring.startswith(FOR_NUMBERS)
+            has_classes = _has_classes(name or "default", target, wants_numbers)
+            estimator = None if name is None else _named_model(name, target, has_classes)
+        elif isinstance(estimator, type) or not hasattr(estimator, "fit"):
             raise ValueError(
                 f"{setting('estimator', estimator)} is not valid. Use an instance of a scikit-learn"
                 " model or Pipeline, 'linear' or 'boosting'."
             )
+        else:
+            has_classes = is_classifier(estimator)
         metric = scoring if is_name else _default_metric(estimator) if scoring is None else "score"
         has_own_score = scoring is None and metric == "score"
-        keyword = None if target.weight is None else _weight_keyword(estimator)
-        scorer = check_scoring(estimator, scoring)
+        keyword = None if target.weight is None or estimator is None else _weight_keyword(estimator)
+        scorer = get_scorer(scoring) if scoring is not None else check_scoring(estimator)
         uses_probabilities = (
             scoring is None
             and metric == "accuracy"
@@ -88,7 +97,16 @@ class Scoring:
             0.0 if metric.startswith("neg_") else None if metric.startswith(UNBOUNDED) else 1.0
         )
         described = Metric(metric, perfect)
-        return cls(estimator, scorer, described, uses_probabilities, name, has_own_score, keyword)
+        return cls(
+            estimator,
+            has_classes,
+            scorer,
+            described,
+            uses_probabilities,
+            name,
+            has_own_score,
+            keyword,
+        )
 
 
 def brier_skill_scorer(labels: np.ndarray, weight: np.ndarray | None) -> Callable[..., float]:
@@ -117,19 +135,29 @@ def _default_metric(estimator: Any) -> str:
     return standard.get(getattr(type(estimator), "score", None), "score")
 
 
-def _named_model(name: str, target: Target, wants_numbers: bool) -> Any:
+def _name_of(scorer: Any) -> Any:
+    """Return the name of one of scikit-learn's own scorers, and any other scorer as it is."""
+    names = (name for name in get_scorer_names() if repr(get_scorer(name)) == repr(scorer))
+    return next(names, scorer)
+
+
+def _has_classes(name: str, target: Target, wants_numbers: bool) -> bool:
+    """Return whether one of the package's own models is to predict classes."""
+    if len(target.outcomes) > 1 or target.is_censored:
+        raise ValueError(
+            f"A metric can score the {name} model on one target of classes or numbers. Pass an"
+            f" estimator that takes this y, or leave {_model_options()} out."
+        )
+    outcome = target.outcomes[0]
+    return outcome.is_categorical and not (outcome.is_ordered and wants_numbers)
+
+
+def _named_model(name: str, target: Target, is_classes: bool) -> Any:
     if target.adjustment is not None:
         raise ValueError(
             f"The {name} model cannot adjust for given columns or for a panel's groups. Pass an"
-            f" estimator of your own, or leave {_model_options()} out."
+            f" estimator of your own, or leave {named('estimator')} out."
         )
-    if len(target.outcomes) > 1 or target.is_censored:
-        raise ValueError(
-            f"The {name} model predicts one target of classes or numbers. Pass an estimator that"
-            f" takes this y, or leave {_model_options()} out."
-        )
-    outcome = target.outcomes[0]
-    is_classes = outcome.is_categorical and not (outcome.is_ordered and wants_numbers)
     if name == "linear":
         return LogisticRegression(max_iter=1000) if is_classes else RidgeCV(np.logspace(-2, 4, 7))
     # Here, so that selectors without this model do not wait for the import.

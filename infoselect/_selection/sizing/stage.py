@@ -170,7 +170,7 @@ def _enough_for_a_model(
     if n_tested:
         lead = curve.at(size).score - curve.at(n_tested).score
         gap = f"{curve.metric.difference(max(lead, 0))} of {curve.metric.name}"
-        if lead <= modes.tolerance(settings, curve):
+        if not modes.falls_short(settings, curve, n_tested, size):
             return replace(tested, reason=f"{reason} suffice for a model: more would add {gap}.")
         reason += f" fall short for a model by {gap}, so"
     else:

@@ -10,8 +10,8 @@ from infoselect._selection.search import Response, Search
 from infoselect._selection.setup import Stream, Study
 from infoselect._selection.sizing.curve import UNITS_PER_ERROR, highest, optimism
 from infoselect._selection.sizing.default_model import DefaultModel
-from infoselect._selection.sizing.estimator import EstimatorModel
 from infoselect._selection.sizing.inputs import ModelInputs
+from infoselect._selection.sizing.scored_default import scored_model
 from infoselect._selection.sizing.scoring import Scoring
 from infoselect._selection.sizing.tracing import Tracer
 from infoselect._selection.store import MOST_VALUES
@@ -59,15 +59,15 @@ class Validation:
         self._response = Response.of(study.plan, self._path.fit)
 
         ordering = search.orderings[0]
+        n_tested = len(self._path.steps)
         tracers = []
         if scoring is not None:
-            model = EstimatorModel(scoring, study, self._sample, threads, tick)
+            model = scored_model(scoring, study, self._sample, threads, n_tested, tick)
             tracers = [Tracer(model, each.by_fold, largest) for each in search.orderings]
             if len(tracers) == 2 and self._is_better(tracers[1], tracers[0]):
                 ordering = search.orderings[1]
                 tracers.reverse()
         self.order = ordering.whole
-        n_tested = len(self._path.steps)
         self._default_model = DefaultModel(self._sample, self._response, threads, n_tested)
         self.default = Tracer(self._default_model, ordering.by_fold, largest)
         self._compared = tracers or [self.default]
