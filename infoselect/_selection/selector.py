@@ -68,13 +68,13 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     scoring : str or callable, optional
         The metric, as in `cross_val_score`. The default is the estimator's `score`, but a
         classifier with probabilities is then sized by their skill. Without an estimator, it scores
-        "boosting". A count, "significant" and "relevant" take `estimator` and `scoring` only
-        together with `cv`, and then use them for the curve and for `explain`.
+        the default model's held-out predictions. A count, "significant" and "relevant" use
+        `estimator` and `scoring` only for the curve and for `explain`.
     cv : int, splitter or list of (train, test) pairs, optional
         The splits of the curve. An int is a number of shuffled folds, which are stratified, or keep
         groups and blocks whole, or with a time go forward. A splitter gets X, y and `groups`. The
         splits need not be a partition. The default is 5 folds, of which a long table scores only
-        the first few. A count is cross-validated only if `cv` is given.
+        the first few. A count is cross-validated only if `cv`, `estimator` or `scoring` is given.
     min_features_to_select, max_features_to_select : int, optional
         Limits on what the five modes select, `include` counted in.
     method : str or estimator, default="adaptive"
@@ -337,9 +337,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         """Say what each selected column is worth, which way it acts, and what could replace it.
 
         The model of the curve (`estimator` and `scoring`, or the default one) is cross-validated
-        on the rows given here: with all the selected columns, and without each in turn. The rows
-        of `fit` will do, but they favour the columns that they chose. New rows are the stricter
-        test. The time grows with the number of selected columns.
+        on the rows given here: with all the selected columns, and with subsets of them. On the rows
+        of `fit`, each fold chooses columns anew, and a column gets credit only where its fold chose
+        it. The time grows with the number of selected columns.
 
         Parameters
         ----------
@@ -356,6 +356,10 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             "importance", "error"
                 The score that the model loses when it is refitted without the column, and the
                 standard error of that loss. Columns that stand in for each other all get little.
+            "share"
+                The column's part of the score, as a Shapley value. The shares add up to the score
+                less that of no columns, and near copies split theirs. With more than a few columns
+                they are estimated from random orders, and those from the twelfth on share evenly.
             "direction"
                 "increasing", "decreasing" or "non-monotonic": how the target changes along the
                 column, with the other selected columns held fixed. For two classes it is the
@@ -390,7 +394,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             Threads(self.n_jobs) as threads,
             progress_bar(self.progress, len(chosen), "explaining", "column") as bar,
         ):
-            return explain_columns(study, chosen, scoring, threads, bar)
+            marks = (self._columns or {}).get("row_marks")
+            return explain_columns(study, chosen, scoring, marks, threads, bar)
 
     def _effects(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Effects:
         study = self._study_to_explain(X, y, groups, sample_weight)

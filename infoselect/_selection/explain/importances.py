@@ -1,27 +1,43 @@
 """What each selected column is worth: the held-out score that a model loses without it."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 
 import numpy as np
 import polars as pl
 from tqdm import tqdm
 
 from infoselect._selection.explain.effects import Effects, measure_effects
+from infoselect._selection.explain.seen import may_have_seen
+from infoselect._selection.explain.shares import shapley_values
 from infoselect._selection.explain.swaps import MOST_FITTED, measure_swaps
-from infoselect._selection.search import CrossFitter, Fold, Response
-from infoselect._selection.setup import Study
-from infoselect._selection.sizing import DefaultModel, EstimatorModel, ModelInputs, Point, Scoring
+from infoselect._selection.search import (
+    CrossFitter,
+    Fold,
+    Request,
+    Response,
+    find_path,
+    linear_order,
+)
+from infoselect._selection.setup import Stream, Study
+from infoselect._selection.sizing import (
+    DefaultModel,
+    Model,
+    ModelInputs,
+    Point,
+    Scoring,
+    scored_model,
+)
 from infoselect._selection.store import Candidates
 from infoselect._threads import Threads
 
 # The model is refitted with this many of the columns that least squares finds the best substitutes.
 SUBSTITUTES_TRIED = 2
 # The default model's trees are grown up to MOST_REPEATS times for each subset, within a budget of
-# ENSEMBLES for each fold. More would give smaller errors, and take longer than a fit.
-ENSEMBLES = 48
-MOST_REPEATS = 4
+# ENSEMBLES for each fold, and the shares get as many again. More would give smaller errors, and
+# take longer than a fit.
+ENSEMBLES = 28
+MOST_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -34,39 +50,61 @@ class Explanation:
 
 
 def explain_columns(
-    study: Study, chosen: list[int], scoring: Scoring | None, threads: Threads, bar: tqdm
+    study: Study,
+    chosen: list[int],
+    scoring: Scoring | None,
+    marks: np.ndarray | None,
+    threads: Threads,
+    bar: tqdm,
 ) -> Explanation:
-    """Cross-validate a model with all the chosen columns, without each, and with substitutes."""
+    """Cross-validate a model with all the chosen columns, without each, and with substitutes.
+
+    On rows that chose the columns, which `marks` tell, a fold uses only those that it chooses too.
+    """
     splits = study.make_splits()
     candidates = Candidates.of(study, threads)
     plan = study.plan
     fitter = CrossFitter(plan, threads, is_rough=False)
     fit = fitter.extend(fitter.empty, candidates.fetch(chosen[:MOST_FITTED]))
     is_related = candidates.discovery_rates(candidates.evidence) <= 0.05
-    stand_ins = []
+    stand_ins, twins = [], []
     for swaps in measure_swaps(candidates, fit, chosen, is_related):
         best = np.argsort(swaps.cost, kind="stable")[:SUBSTITUTES_TRIED]
         stand_ins.append(swaps.columns[best[swaps.is_redundant[best]]].tolist())
+        twins.append(swaps.columns[swaps.is_interchangeable])
 
-    columns = np.unique([*chosen, *(column for some in stand_ins for column in some)])
     folds = [Fold(split, candidates.for_training(split), None) for split in splits]
+    is_used = np.ones((len(folds), len(chosen)), bool)
+    if chosen and may_have_seen(study, chosen, marks):
+        picks = threads.map(lambda fold: _own_choice(study, fold, len(chosen), threads), folds)
+        for index, column in enumerate(chosen):
+            is_used[:, index] = [np.isin([column, *twins[index]], own).any() for own in picks]
+    columns = np.unique([*chosen, *(column for some in stand_ins for column in some)])
     sample = ModelInputs(candidates, folds, columns.astype(np.int64))
-    score, metric = _scorer(study, sample, Response.of(plan, fit), scoring, threads)
+    model = _model(study, sample, Response.of(plan, fit), scoring, threads, len(chosen))
+    metric = model.shown_metric.name
     effects = measure_effects(study, chosen)
-    whole = score(chosen, MOST_FITTED) if chosen else None
+    every = frozenset(range(len(chosen)))
+
+    @cache
+    def score(indexes: frozenset[int], swap: tuple[int, int] | None = None) -> Point | None:
+        """Score some of the chosen columns, of which one may give its place to another column."""
+        positions, kept = np.array(chosen, np.int64), sorted(indexes)
+        if swap is not None:
+            positions[swap[0]] = swap[1]
+        orders = [positions[kept][used[kept]] for used in is_used]
+        return next((p.shown or p for p in model.points(orders, [len(kept)])), None)
 
     def explain(index: int) -> tuple[float, float, str | None, str | None]:
+        whole, without = score(every), score(every - {index})
         assert whole is not None
-        before = chosen[:index]
-        after = chosen[index + 1 :]
-        without = score([*before, *after], MOST_FITTED - (index < MOST_FITTED))
         importance = error = np.nan
         if without is not None:
             importance = whole.score - without.score
             error = whole.error_of_lead(without)
         costs = {}
         for column in stand_ins[index]:
-            if (swapped := score([*before, column, *after], MOST_FITTED)) is not None:
+            if (swapped := score(every, (index, column))) is not None:
                 costs[column] = whole.score - swapped.score
         substitute = None
         # A substitute must win back half of the loss, unless there is no clear loss to win back.
@@ -78,12 +116,23 @@ def explain_columns(
 
     rows = [explain(index) for index in range(len(chosen))]
     importances, errors, directions, substitutes = zip(*rows, strict=True) if rows else [()] * 4
+    if isinstance(model, DefaultModel):
+        model.n_repeats = 1  # A share is a mean over subsets already.
+    shares = np.zeros(0)
+    if chosen:
+        shares = shapley_values(
+            lambda indexes: np.nan if (point := score(indexes)) is None else point.score,
+            len(chosen),
+            0 if scoring is not None and scoring.estimator is not None else ENSEMBLES,
+            plan.rng(Stream.SHARES),
+        )
     table = pl.DataFrame(
         [
             pl.Series("feature", [study.roles.names[j] for j in chosen], pl.String),
             pl.Series("position", chosen, pl.Int64),
             pl.Series("importance", np.array(importances, float), nan_to_null=True),
             pl.Series("error", np.array(errors, float), nan_to_null=True),
+            pl.Series("share", shares, nan_to_null=True),
             pl.Series("direction", directions, pl.String),
             pl.Series("substitute", substitutes, pl.String),
         ]
@@ -91,21 +140,25 @@ def explain_columns(
     return Explanation(table, effects, metric)
 
 
-def _scorer(
-    study: Study, sample: ModelInputs, response: Response, scoring: Scoring | None, threads: Threads
-) -> tuple[Callable[[Sequence[int], int], Point | None], str]:
-    """Return a function that cross-validates some columns, and the name of its metric.
+def _own_choice(study: Study, fold: Fold, count: int, threads: Threads) -> np.ndarray:
+    """Return the first columns of the order that a fold finds without its held-out rows."""
+    if not fold.candidates.can_learn:
+        return np.array(study.roles.include, np.int64)
+    path = find_path(fold.candidates, Request(None, count, 0.05, study.roles.include), threads)
+    order = linear_order(fold.candidates, path) if study.plan.follows_trend else path.order
+    return order.columns[:count]
 
-    Its second argument is the number of first columns that the default model's ridge gets.
-    """
-    if scoring is None:
-        default = DefaultModel(sample, response, threads, 0)
-        n_repeats = int(np.clip(ENSEMBLES // (len(sample.columns) + 1), 1, MOST_REPEATS))
-        return partial(default.score_subset, n_repeats=n_repeats), default.metric.name
-    model = EstimatorModel(scoring, study, sample, threads, lambda: None)
 
-    def score(columns: Sequence[int], _: int) -> Point | None:
-        orders = [np.array(columns, np.int64)] * len(sample.folds)
-        return next((p.shown or p for p in model.points(orders, [len(columns)])), None)
-
-    return score, model.shown_metric.name
+def _model(
+    study: Study,
+    sample: ModelInputs,
+    response: Response,
+    scoring: Scoring | None,
+    threads: Threads,
+    n_chosen: int,
+) -> Model:
+    if scoring is not None:
+        return scored_model(scoring, study, sample, threads, n_chosen)
+    model = DefaultModel(sample, response, threads, n_chosen)
+    model.n_repeats = int(np.clip(ENSEMBLES // (len(sample.columns) + 1), 1, MOST_REPEATS))
+    return model

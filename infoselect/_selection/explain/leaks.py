@@ -1,15 +1,16 @@
-"""Finds columns that give away one class of the target, such as a fee that only leavers pay.
+"""Finds leaks: a selection that predicts almost exactly, or a column that gives away one class.
 
-Such a column has too little information about the other rows to be flagged as a leak of the whole
-target. It is recognised by a *pure set*: the rows with one value, or all the rows without the
-commonest value, if almost all of them are of one class. The tail of a legitimate predictor can be
-just as pure, but it is not defined by a single value.
+Such a column, like a fee that only leavers pay, has too little information about the other rows to
+be flagged as a leak of the whole target. It is recognised by a *pure set*: the rows with one value,
+or all the rows without the commonest value, if almost all of them are of one class. The tail of a
+legitimate predictor can be just as pure, but it is not defined by a single value.
 """
 
 import numpy as np
 from scipy import special
 
 from infoselect._selection.setup import Study, target_values
+from infoselect._selection.sizing import Selection
 from infoselect._selection.store import ColumnStatistics
 from infoselect._stats import centre_and_normalize
 from infoselect._targets import Target
@@ -30,6 +31,9 @@ MOST_CHECKED = 16
 # A leak of a slow target leaves less than this share of the naive forecast's error. A good seasonal
 # lag leaves a few times as much.
 NAIVE_SHARE = 0.02
+# A selection predicts almost exactly if it leaves this share of the variance, in at least this many
+# informative rows. The model's own approximations leave about half of that.
+MOST_ERROR, LEAST_ROWS = 0.02, 50
 
 
 def class_leaks(study: Study, statistics: ColumnStatistics) -> np.ndarray:
@@ -113,4 +117,26 @@ def beat_naive_forecast(study: Study, is_suspect: np.ndarray) -> np.ndarray:
         line = centre_and_normalize(np.where(is_known, values, values[is_known].mean())[None])
         by_line = squares - np.square(outputs @ line[0]).sum()
         is_leak[j] = min(by_curve, by_line) / squares < NAIVE_SHARE * plan.naive_losses.mean()
+    return is_leak
+
+
+def joint_leak(study: Study, selection: Selection) -> np.ndarray:
+    """Return a mask of the first chosen columns, if they predict held-out rows almost exactly.
+
+    That finds what no single column shows, such as the parts of a sum.
+    """
+    plan = study.plan
+    is_leak = np.zeros(len(study.roles.names), bool)
+    chosen = [step.column for step in selection.steps]
+    most_error = MOST_ERROR
+    if plan.naive_losses is not None:
+        most_error = NAIVE_SHARE * float(plan.naive_losses.mean())
+    if min(len(part.fold) * part.likelihood.informative_share for part in plan.parts) < LEAST_ROWS:
+        return is_leak
+    curve = selection.figures.curve
+    exact = [n for n, step in enumerate(selection.steps, 1) if 1 - step.skill[0] <= most_error]
+    if selection.figures.metric == "skill":
+        exact += curve["size"][1 - curve["score"] <= most_error].tolist()
+    if exact and min(exact) <= len(chosen):
+        is_leak[chosen[: min(exact)]] = True
     return is_leak

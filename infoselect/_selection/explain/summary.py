@@ -11,7 +11,8 @@ import polars as pl
 
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.explain.drift import drifting_columns
-from infoselect._selection.explain.leaks import beat_naive_forecast, class_leaks
+from infoselect._selection.explain.leaks import beat_naive_forecast, class_leaks, joint_leak
+from infoselect._selection.explain.seen import row_marks
 from infoselect._selection.explain.swaps import Swaps, measure_swaps
 from infoselect._selection.search import Search
 from infoselect._selection.setup import Study
@@ -24,6 +25,11 @@ Record = dict[str, Any]
 # For each kind of leak: the record of its columns, its mark in the summary, and its sentence.
 LEAKS = [
     ("is_leak", "all but determines the target: a leak?", "The target is all but determined"),
+    (
+        "is_joint_leak",
+        "helps to predict almost exactly: a leak?",
+        "The target is predicted almost exactly",
+    ),
     ("is_class_leak", "gives away one class: a leak?", "One class of the target is given away"),
 ]
 DRIFT = "drift: its link with the target has faded or turned"
@@ -65,7 +71,10 @@ def summarize(study: Study, search: Search, selection: Selection, alpha: float) 
         "is_class_leak": beat_naive_forecast(study, class_leaks(study, statistics)),
         "is_drifting": drifting_columns(search, alpha),
         "members": roles.members,
+        "row_marks": row_marks(study, chosen),
     }
+    if not columns["is_leak"].any():
+        columns["is_joint_leak"] = joint_leak(study, selection)
     return Summary(steps, columns)
 
 
@@ -115,7 +124,7 @@ def leak_notice(columns: Record) -> str:
     """Return sentences on the columns that may be leaks, or an empty string."""
     notice = ""
     for key, _, claim in LEAKS:
-        if names := [repr(columns["feature"][j]) for j in np.flatnonzero(columns[key])]:
+        if names := [repr(columns["feature"][j]) for j in np.flatnonzero(columns.get(key, []))]:
             notice += f" {claim} by {listed(names, most=3)}."
     advice = " That is usually a leak: check that the values are known before the target is."
     return notice and notice + advice
