@@ -109,7 +109,8 @@ class FoldScorer:
                     model = DummyClassifier() if self._is_classifier else DummyRegressor()
                     model.fit(X, self.y, sample_weight=self.weight)
                 else:
-                    model.fit(X, self.y)
+                    rows = np.random.default_rng(0).permutation(len(X))  # The order breaks ties.
+                    model.fit(X, take_rows(self.y, rows))
                 return self.score(model, X, fold)
             except Exception:  # Not every model fits a constant, nor every metric scores one.
                 return self.unscored("")

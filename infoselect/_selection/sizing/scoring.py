@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import check_scoring, get_scorer, get_scorer_names
+from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -131,7 +132,9 @@ def _default_metric(estimator: Any) -> str:
     """Name the metric of `estimator.score`, if that is one of scikit-learn's two standard ones."""
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
-    standard = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "R²"}
+    # The classifiers by neighbours define `score` anew, with the same meaning.
+    classifiers = ClassifierMixin, KNeighborsClassifier, RadiusNeighborsClassifier
+    standard = {kind.score: "accuracy" for kind in classifiers} | {RegressorMixin.score: "R²"}
     return standard.get(getattr(type(estimator), "score", None), "score")
 
 
