@@ -100,7 +100,14 @@ class Adjustment:
     @lazy
     def _basis(self) -> np.ndarray:
         """An orthonormal basis of the terms, once the fixed effects are taken out of them."""
-        terms = self._centred(self.terms)
+        return self._orthonormal(self._centred(self.terms))
+
+    def added_basis(self, terms: np.ndarray) -> np.ndarray:
+        """Return an orthonormal basis of what `terms` (terms, rows) add to this regression."""
+        terms = self._centred(terms)
+        return self._orthonormal(terms - terms * self.weight @ self._basis.T @ self._basis)
+
+    def _orthonormal(self, terms: np.ndarray) -> np.ndarray:
         gram = terms * self.weight @ terms.T
         return whitening_matrix(gram, floor=1e-7 * self.weight.sum()) @ terms
 

@@ -28,6 +28,12 @@ from infoselect._targets import Target
 # columns, and all the depths only on the best pair.
 SCREENING_DEPTHS = (4, 6)
 DEPTHS = range(4, 9)
+# The most pairs that are tested beside all the given columns. If there are more, a fit of each
+# surface alone chooses among them, because its cost does not grow with the number of columns.
+MOST_TESTED_PAIRS = 2
+# A gap between a coordinate's values is narrowed to this share of their interquartile range.
+# Otherwise one mistyped value would squeeze all the others into a point.
+WIDEST_GAP = 0.25
 # A coordinate has at least this many values, as the rows of a field trial do.
 LEAST_VALUES = 6
 # A surface needs this many distinct locations for each basis function.
@@ -81,20 +87,26 @@ def find_map(given: Table, target: Target, adjustment: Adjustment) -> Map | None
     if not numeric_columns or not depths:
         return None
     rows = np.arange(0, n_rows, -(-n_rows // SAMPLE_ROWS))
-    base = adjustment.take(rows)
+    base = adjustment if len(rows) == n_rows else adjustment.take(rows)
     residuals = base.residuals(target.adjusted(adjustment).profile[:, rows])
     candidate_axes = [list(pair) for pair in pairwise(numeric_columns)] or [numeric_columns]
 
-    def fit(axes: list[int], depth: int) -> "_Residuals":
-        return _Residuals.of(_with_surface(base, values[axes][:, rows], depth), residuals)
-
-    without_surface = _Residuals.of(base, residuals)
     tried = [depth for depth in SCREENING_DEPTHS if depth in depths]
-    p_values = [
-        min(fit(axes, depth).p_value(without_surface) for depth in tried) for axes in candidate_axes
-    ]
+    n_tests = len(candidate_axes) * len(tried)
+
+    def fit(axes: list[int], depth: int, known: Adjustment = base) -> "_Residuals":
+        return _Residuals.of(known, residuals, _surface(values[axes][:, rows], depth))
+
+    def p_value(axes: list[int], known: Adjustment) -> float:
+        simpler = _Residuals.of(known, residuals)
+        return min(fit(axes, depth, known).p_value(simpler) for depth in tried)
+
+    if len(candidate_axes) > MOST_TESTED_PAIRS:
+        mean_only = Adjustment((), base.terms[:0], base.weight)
+        candidate_axes.sort(key=lambda axes: p_value(axes, mean_only))
+    p_values = [p_value(axes, base) for axes in candidate_axes[:MOST_TESTED_PAIRS]]
     axes = candidate_axes[int(np.argmin(p_values))]
-    if min(p_values) * len(candidate_axes) * len(tried) > SIGNIFICANCE_LEVEL:
+    if min(p_values) * n_tests > SIGNIFICANCE_LEVEL:
         return None
     block_depth = int(np.clip(round(np.log2(n_rows) / 2), DEPTHS[0], MOST_BLOCK_DEPTH))
     block = _blocks(_standardised(values[axes]), block_depth)
@@ -102,17 +114,18 @@ def find_map(given: Table, target: Target, adjustment: Adjustment) -> Map | None
         return None
 
     # Go one depth past the last that helps: a pattern too faint for the test can still mislead.
-    fits = pairwise([without_surface, *(fit(axes, depth) for depth in depths)])
+    fits = pairwise([_Residuals.of(base, residuals), *(fit(axes, depth) for depth in depths)])
     helps = [finer.p_value(coarser) <= SIGNIFICANCE_LEVEL for coarser, finer in fits]
     depth = max(np.array(depths)[helps], default=depths[0]) + 1
     n_locations = np.unique(values[axes], axis=1).shape[1]
     most_terms = min(2 ** depths[-1], n_locations / LOCATIONS_PER_TERM, MOST_VALUES / n_rows)
     depth = min(depth, int(np.log2(most_terms)))
-    widened = _with_surface(adjustment, values[axes], depth)
+    surface = _surface(values[axes], depth)
+    widened = replace(adjustment, terms=np.vstack([adjustment.terms, surface]))
 
     # What is too fine for the surface, such as a level for each site, is left to small patches.
     patch = _blocks(_standardised(values[axes]), int(np.log2(n_rows / PATCH_ROWS)))
-    coarse = _Residuals.of(widened.take(rows), residuals)
+    coarse = _Residuals.of(base, residuals, surface[:, rows])
     fine = _Residuals.of(widened.within(patch).take(rows), residuals)
     varies_within = (fine.squares > 1e-6 * coarse.squares).all()
     if varies_within and fine.p_value(coarse) <= SIGNIFICANCE_LEVEL:
@@ -128,9 +141,18 @@ class _Residuals:
     freedom: float
 
     @classmethod
-    def of(cls, adjustment: Adjustment, outputs: np.ndarray) -> "_Residuals":
-        squares = np.square(adjustment.residuals(outputs)) @ adjustment.weight
-        return cls(squares + 1e-30, adjustment.share_free * outputs.shape[1])
+    def of(
+        cls, adjustment: Adjustment, outputs: np.ndarray, surface: np.ndarray | None = None
+    ) -> "_Residuals":
+        """Regress `outputs` (outputs, rows) on the adjustment and on `surface` (terms, rows)."""
+        n_rows = outputs.shape[1]
+        residuals = adjustment.residuals(outputs)
+        freedom = adjustment.share_free * n_rows
+        if surface is not None:
+            basis = adjustment.added_basis(surface)
+            residuals -= residuals * adjustment.weight @ basis.T @ basis
+            freedom = max(freedom - len(basis), 1e-3 * n_rows)
+        return cls(np.square(residuals) @ adjustment.weight + 1e-30, freedom)
 
     def p_value(self, simpler: "_Residuals") -> float:
         """Return the p-value of an F-test against a nested fit, times the number of outputs."""
@@ -139,8 +161,8 @@ class _Residuals:
         return len(self.squares) * f_test(ratio, n_added, self.freedom)
 
 
-def _with_surface(adjustment: Adjustment, columns: np.ndarray, depth: int) -> Adjustment:
-    """Return `adjustment` with a Gaussian radial basis function added for each spatial block.
+def _surface(columns: np.ndarray, depth: int) -> np.ndarray:
+    """Return a Gaussian radial basis function for each spatial block, as (blocks, rows).
 
     `columns` holds the coordinates, as (axes, rows). A function is centred on its block's mean, and
     is as wide as the distance to the third nearest other centre.
@@ -150,8 +172,7 @@ def _with_surface(adjustment: Adjustment, columns: np.ndarray, depth: int) -> Ad
     sizes = np.bincount(block)
     centres = np.column_stack([np.bincount(block, axis) / sizes for axis in coordinates])
     widths = KDTree(centres).query(centres, [min(4, len(centres))])[0][:, 0] + 1e-9
-    terms = radial_basis(coordinates.T, centres, 0.5 / widths**2).T.astype(np.float32)
-    return replace(adjustment, terms=np.vstack([adjustment.terms, terms]))
+    return radial_basis(coordinates.T, centres, 0.5 / widths**2).T.astype(np.float32)
 
 
 def _blocks(coordinates: np.ndarray, depth: int) -> np.ndarray:
@@ -169,6 +190,16 @@ def _blocks(coordinates: np.ndarray, depth: int) -> np.ndarray:
 
 
 def _standardised(columns: np.ndarray) -> np.ndarray:
-    """Return columns with mean 0 and variance 1, in which a missing value is 0."""
+    """Return columns with mean 0 and variance 1, in which a missing value is 0.
+
+    Wide gaps between the values are narrowed first, which keeps their order.
+    """
+    columns = columns.copy()
+    for column in columns:
+        is_known = ~np.isnan(column)
+        distinct, level = np.unique(column[is_known], return_inverse=True)
+        if len(distinct) > 1:
+            widest = WIDEST_GAP * np.ptp(np.quantile(distinct, [0.25, 0.75]))
+            column[is_known] = np.append(0, np.diff(distinct).clip(max=widest).cumsum())[level]
     centred = np.nan_to_num(columns - np.nanmean(columns, axis=1, keepdims=True))
     return centred / (centred.std(axis=1, keepdims=True) + 1e-300)

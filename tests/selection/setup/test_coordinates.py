@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from infoselect import PSSSelector
+from infoselect._selection.setup import read_observations
+from infoselect._selection.setup.spatial import find_map
+from infoselect._stats import Adjustment
 
 LAYOUTS = {
     "scattered": lambda rng, n: rng.random((n, 2)),
@@ -63,3 +66,35 @@ def test_ordinary_confounders_seldom_get_a_surface(rng):
         y = np.sin(X[:, 0]) + X[:, 0] * X[:, 1] + X[:, 2] + rng.normal(size=500)
         n_surfaces += "surface" in PSSSelector(1, given=[0, 1]).fit(X, y).task_
     assert n_surfaces <= 3
+
+
+def map_of(given, y):
+    data = read_observations(given, y, None, "auto", None)
+    adjustment = Adjustment.of(data.table.values(), [False] * given.shape[1], None)
+    return find_map(data.table, data.target, adjustment)
+
+
+@pytest.mark.parametrize("typos", [[480.0], [-9999.0] * 20, [4.8, 480.3, 481.0, 4.8e12]])
+def test_mistyped_coordinates_leave_the_surface_as_good(rng, typos):
+    places = rng.random((800, 2))
+    pattern = np.sin(places @ [8, 6])
+    given = [11, 48] + 0.1 * places
+    given[: len(typos), 1] = typos
+    found = map_of(given, pattern + 0.5 * rng.normal(size=800))
+    left = found.adjustment.residuals(pattern[None])[0, len(typos) :]
+    assert left.var() < 0.02 * pattern.var()
+
+
+def test_few_pairs_are_tested_beside_many_given_columns(rng, monkeypatch):
+    widths = []
+    added_basis = Adjustment.added_basis
+
+    def counted(self, terms):
+        widths.append(len(self.terms))
+        return added_basis(self, terms)
+
+    monkeypatch.setattr(Adjustment, "added_basis", counted)
+    given = rng.random((600, 20))
+    y = np.sin(given[:, 11:13] @ [8, 6]) + given.sum(axis=1) + 0.5 * rng.normal(size=600)
+    assert map_of(given, y).axes == [11, 12]
+    assert np.count_nonzero(widths) <= 10
