@@ -1,5 +1,6 @@
 """Finds values that probably stand for "missing": codes such as -9999, and words among numbers."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import product
@@ -21,7 +22,7 @@ LEAST_GAP_IN_RANGES = 2
 # many steps. A step is the median difference between the six smallest of those values.
 LEAST_GAP_IN_STEPS = 3
 # Fewer different values may be levels on a geometric scale, such as doses of 1, 10 and 100. Beside
-# those, a positive code must also start with a 9.
+# those, a positive code must also start with a 9, and not with 90.
 MANY_VALUES = 10
 # A quick check on about this many rows rules out the columns that have no wide gap.
 PRECHECK_ROWS = 64
@@ -97,11 +98,27 @@ def _are_codes(extremes: list[float], counts: np.ndarray, others: np.ndarray) ->
     if extremes[-1] < 0 <= low and all(value.is_integer() for value in extremes):
         is_far = gap > LEAST_GAP_IN_STEPS * float(np.median(np.diff(others[:6])))
     else:
-        is_far = gap > LEAST_GAP_IN_RANGES * (high - low) and (
-            len(others) >= MANY_VALUES or all(f"{abs(value):e}"[0] == "9" for value in extremes)
+        are_nines = all(re.match("9(?!0)", f"{abs(value):.7g}") for value in extremes)
+        is_far = (
+            gap > LEAST_GAP_IN_RANGES * (high - low)
+            and (len(others) >= MANY_VALUES or are_nines)
+            and not _are_price_points(extremes, others)
         )
     # A value that occurs once is a code only if it lies close to a repeated one.
     return is_far and 0 not in extremes and (counts.min() > 1 or extremes[-1] - extremes[0] < gap)
+
+
+def _are_price_points(extremes: list[float], others: np.ndarray) -> bool:
+    """Return whether the extremes end like most values next to them, as 99.99 does after 19.99."""
+
+    def ending(value: float) -> tuple[bool, str]:
+        return value.is_integer(), f"{value:.7g}"[-1]
+
+    endings = [ending(value) for value in others[others > 0][-MANY_VALUES:].tolist()]
+    return extremes[0] > 0 and all(
+        ending(value)[1] in "59" and 2 * endings.count(ending(value)) > len(endings)
+        for value in extremes
+    )
 
 
 def warn_of_suspects(

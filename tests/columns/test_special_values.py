@@ -29,6 +29,7 @@ MEASUREMENTS = {
     "income": lambda rng, n: rng.gamma(4, 900, n),
     "age": lambda rng, n: rng.integers(18, 90, n),
     "rating": lambda rng, n: rng.integers(1, 6, n),
+    "price": lambda rng, n: rng.choice([9.99, 19.99, 29.99], n),
     "yes or no": lambda rng, n: rng.integers(1, 3, n),
 }
 
@@ -38,7 +39,12 @@ MEASUREMENTS = {
     "kind, codes",
     [(kind, (-9999,)) for kind in MEASUREMENTS]
     + [(kind, (-9, -8, -7)) for kind in ("income", "age", "rating", "yes or no")]
-    + [("age", (999,)), ("rating", (98, 99)), ("temperature", (-9999, -999, 999.9))],
+    + [
+        ("age", (999,)),
+        ("price", (999,)),
+        ("rating", (98, 99)),
+        ("temperature", (-9999, -999, 999.9)),
+    ],
 )
 def test_codes_are_found(rng, kind, codes, share):
     column = MEASUREMENTS[kind](rng, 3000).astype(float)
@@ -54,6 +60,10 @@ ORDINARY = {
     "floor": lambda rng, n: rng.normal(size=n).clip(-1),
     "counts": lambda rng, n: rng.negative_binomial(0.05, 0.1, n),
     "doses": lambda rng, n: rng.choice([0, 1, 10, 100], n),
+    "tripled doses": lambda rng, n: rng.choice([0, 10, 30, 90], n),
+    "prices": lambda rng, n: rng.choice(np.float32([0, 9.99, 19.99, 29.99, 99.99]), n),
+    "whole prices": lambda rng, n: rng.choice([9, 19, 29, 99], n),
+    "many prices": lambda rng, n: rng.choice([*range(20), 199], n) + 0.95,
     "signs": lambda rng, n: rng.choice([-2, 0, 2], n),
     "degrees": lambda rng, n: rng.normal(9, 4, n).round(),
     "one outlier": lambda rng, n: np.append(rng.normal(size=n), -9999),
