@@ -25,6 +25,9 @@ from infoselect._targets import PRIOR_ROWS
 # additive model stores a category's labels in one byte.
 MOST_ENCODED_OUTPUTS = 126
 
+# Any two columns of IDs get the same codes, so their order says nothing about being copies.
+NO_FINGERPRINT = 0
+
 
 class Block:
     """Some columns of the table, sorted, with the statistics of each.
@@ -44,16 +47,19 @@ class Block:
         self._suspects = suspect_values(table, values)
         self.n_missing = np.isnan(values).sum(axis=1)
         self.is_categorical = table.is_categorical.copy()
+        is_id = np.zeros(len(values), bool)
         for j in np.flatnonzero(self.is_categorical):
             # Number equally common categories by their first appearance in the shuffled rows.
             shuffled = values[j, plan.shuffle.rows].astype(np.int64)
             values[j] = label_codes(shuffled)[plan.shuffle.place]
+            is_id[j] = _never_repeats(values[j])
         plan.adjust(values, self.is_categorical)
         orders = ranks.sort_columns(values, plan.shuffle)
         nats, evidence = univariate.weigh(Sorted.of(orders, self.is_categorical))
         if plan.n_rows <= EXACT_ROWS and plan.unit is None:
             evidence = self._with_permutation_test(evidence, values[:, plan.shuffle.rows], plan)
         fingerprint = order_hashes(orders)
+        fingerprint[is_id] = NO_FINGERPRINT
         varies = (orders[:, 1:] < ranks.TIED).any(axis=1)
         self._more: dict[int, tuple[Column, ...]] = {}
         self._categories: dict[int, np.ndarray] = {}
@@ -256,6 +262,13 @@ def _take_orders(orders: Any, which: np.ndarray) -> np.ndarray:
     """Return some dense or sparse orders as a dense array, without a copy if all are wanted."""
     is_whole = isinstance(orders, np.ndarray) and len(which) == len(orders)
     return np.require(orders, None, ["C", "W"]) if is_whole else orders[which]
+
+
+def _never_repeats(codes: np.ndarray) -> bool:
+    """Return whether each of the `label_codes` occurs once. Among many, a blank may repeat."""
+    n_others = int(codes.max())
+    is_many = n_others >= min(FEW_VALUES, len(codes) - 1)
+    return is_many and int(np.count_nonzero(codes)) == n_others
 
 
 def _target_encoding(

@@ -6,7 +6,7 @@ import numpy as np
 
 from infoselect._engine.fingerprints import first_alike
 from infoselect._selection.setup import Plan
-from infoselect._selection.store.blocks import Block
+from infoselect._selection.store.blocks import NO_FINGERPRINT, Block
 from infoselect._selection.store.local import ColumnStore
 from infoselect._stats import any_of
 
@@ -27,7 +27,7 @@ class ColumnStatistics:
     n_values : ndarray of int
         The number of distinct values after target encoding, which is 1 for an ID.
     original : ndarray of int
-        The first column that ranks the rows as this one does.
+        The first column that ranks the rows as this one does. A column of IDs is its own original.
     nats, evidence : ndarray of float
         Its mutual information with the target, and -log p for that association.
     is_leak : ndarray of bool
@@ -50,9 +50,9 @@ class ColumnStatistics:
         records = store.ask(Block.statistics, np.arange(store.n_columns))
         for name in ("varies", "is_encoded", "n_values", "nats", "evidence"):
             records[name][~is_usable] = 0
-        usable = np.flatnonzero(is_usable)
+        compared = np.flatnonzero(is_usable & (records["fingerprint"] != NO_FINGERPRINT))
         original = np.arange(len(records))
-        original[usable] = usable[first_alike(records["fingerprint"][usable])]
+        original[compared] = compared[first_alike(records["fingerprint"][compared])]
         leak_nats = [
             view.leak_nats if view.is_whole else np.inf for view in plan.target.likelihoods
         ]
