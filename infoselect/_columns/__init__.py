@@ -13,8 +13,10 @@ from infoselect._columns.containers import (
     is_dask,
     is_frame,
     is_pyarrow,
+    polars_frame,
 )
-from infoselect._columns.lazy import LazyTable, empty_like, evaluated_once, opaque
+from infoselect._columns.lazy import LazyTable, empty_like, opaque
+from infoselect._columns.pairing import paired
 from infoselect._columns.slicing import as_rows, column_values, keep_columns, take_rows
 from infoselect._columns.suspects import suspect_values, warn_of_suspects
 from infoselect._columns.table import BLOCK_VALUES, Table, check_rows, column_positions, label_codes

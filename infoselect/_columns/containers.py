@@ -25,6 +25,13 @@ def is_pyarrow(data: object) -> bool:
     return type(data).__module__.startswith("pyarrow")
 
 
+def polars_frame(columns: Sequence[pl.Series]) -> pl.DataFrame:
+    """Return the series as a table. polars' own constructor would replace an empty name."""
+    frame = pl.DataFrame(columns)
+    frame.columns = [series.name for series in columns]
+    return frame
+
+
 def as_frame(data: Any) -> Any:
     """Convert an Arrow table or column to polars, and return any other data as it is."""
     if is_frame(data) or isinstance(data, pl.Series) or hasattr(data, "iloc"):
@@ -32,7 +39,7 @@ def as_frame(data: Any) -> Any:
     if hasattr(data, "__array__") and (hasattr(data, "dims") or getattr(data, "ndim", 1) > 1):
         return np.asarray(data) if hasattr(data, "__arrow_c_stream__") else data
     if is_pyarrow(data) and hasattr(data, "column_names"):
-        return pl.DataFrame(list(map(kinds.arrow_series, data.column_names, data.columns)))
+        return polars_frame(list(map(kinds.arrow_series, data.column_names, data.columns)))
     if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
         is_table = hasattr(data, "schema") or hasattr(data, "columns")
         return pl.DataFrame(data) if is_table else pl.Series(data)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._columns.containers import as_table, is_dask
-from infoselect._columns.slicing import take_rows
+from infoselect._columns.slicing import take_rows, with_known_length
 from infoselect._columns.table import Table
 
 # Values in a block (16 MB as float64; sorting briefly needs a few times that). A small table
@@ -36,8 +36,7 @@ class LazyTable(Table):
             )
         if hasattr(X, "columns"):
             return cls(X, len(X), np.zeros(X.shape[1], bool), [str(name) for name in X.columns])
-        if np.isnan(X.shape[0]):
-            X = X.copy().compute_chunk_sizes()
+        X = with_known_length(X)
         return cls(X, int(X.shape[0]), np.zeros(X.shape[1], bool))
 
     def fetch(self, columns: Sequence[int]) -> Table:
@@ -112,7 +111,22 @@ def opaque(value: Any) -> Any:
     return dask.delayed(value, traverse=False)
 
 
-def evaluated_once(*inputs: Any) -> list[Any]:
+def disk_shuffles(data: Any) -> set[str]:
+    """Return the names of the shuffles on disk that computing a Dask collection would run.
+
+    Dask uses these when there is no cluster. Unlike its other shuffles, they leave the rows in the
+    order in which the tasks happened to finish.
+    """
+    graph = (
+        data.to_delayed(optimize_graph=False)[0].dask if hasattr(data, "divisions") else data.dask
+    )
+    names = {str(key[0]) for key in graph if isinstance(key, tuple)}
+    if not any(name.startswith("shuffle-partition") for name in names):
+        return set()  # A persisted result keeps the shuffle's name, but not its tasks.
+    return {name for name in names if name.startswith("diskshuffle")}
+
+
+def evaluated_once(*inputs: Any, is_shuffled: bool) -> list[Any]:
     """Return the inputs, with the Dask ones persisted so that their rows keep one order.
 
     A shuffle, as in a merge, puts the rows in another order each time that it runs, and Dask runs
@@ -122,7 +136,8 @@ def evaluated_once(*inputs: Any) -> list[Any]:
     layers = [
         set(getattr(data.dask, "layers", ())) for data in lazy if not hasattr(data, "divisions")
     ]
-    if len(layers) == len(lazy) and sum(map(len, layers)) == len(set().union(*layers)):
+    are_apart = len(layers) == len(lazy) and sum(map(len, layers)) == len(set().union(*layers))
+    if are_apart and not is_shuffled:
         return list(inputs)  # Arrays that share no work need not be persisted.
     import dask
 

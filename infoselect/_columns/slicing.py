@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from infoselect._columns.containers import as_frame, is_dask, is_pyarrow
+from infoselect._columns.containers import as_frame, is_dask, is_pyarrow, polars_frame
 
 
 def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
@@ -21,7 +21,7 @@ def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
     if not kept and (wanted is np.ndarray or isinstance(X, pl.DataFrame)):
         return np.empty((len(X), 0))
     if isinstance(X, pl.DataFrame):
-        frame = X[:, kept]
+        frame = polars_frame([X.to_series(j) for j in kept])
         if wanted not in (np.ndarray, pl.DataFrame):
             return wanted({series.name: series.to_numpy() for series in frame})
     else:
@@ -93,11 +93,18 @@ def _plain_values(series: Any) -> Any:
     return series.to_numpy(f"{series.dtype.kind}8[ms]" if is_in_seconds else None)
 
 
+def with_known_length(array: Any) -> Any:
+    """Return a Dask array whose chunks have known sizes, unlike the `.values` of a Dask table."""
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
+
+
 def take_rows(data: Any, rows: np.ndarray) -> Any:
     """Return the rows at ascending positions of a table or series, in the same container type."""
     if is_dask(data) and hasattr(data, "iloc"):
         starts = np.cumsum([0, *data.map_partitions(len).compute()])
         return data.map_partitions(_partition_rows, rows, starts, meta=data.head(0, compute=False))
+    if is_dask(data) and hasattr(data, "chunks"):
+        return with_known_length(data)[rows]
     if is_pyarrow(data):
         return data.take(rows)
     data = as_frame(data)

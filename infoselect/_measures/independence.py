@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from infoselect._checks import Seed, check_count
+from infoselect._columns import paired
 from infoselect._estimator import Variables
 from infoselect._measures.discrete import prepare_side
 from infoselect._measures.features import Conditioning, Features
@@ -97,6 +98,7 @@ def independence_test(
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
     check_count("n_resamples", n_resamples, least=19)
+    X, Y, given, groups = paired(X=X, Y=Y, given=given, groups=groups)
     data = {"X": X, "Y": Y} | ({} if given is None else {"given": given})
     (x, y, *rest), n_given, rows = distinct_samples(discrete, data)
     units, in_time = find_units([x, y], next(iter(rest), None), groups, time_ordered, n_given, rows)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from infoselect._checks import Seed, check_flag
+from infoselect._columns import paired
 from infoselect._measures.inputs import distinct_samples, has_density, nats_per_unit
 from infoselect._measures.scale import normalized, recorded_entropy
 from infoselect._methods import Method, as_estimator, running
@@ -91,7 +92,8 @@ def mutual_information(
     Parameters
     ----------
     X, Y : array, series, DataFrame or sparse matrix
-        Any number of columns each, of any kind. Rows pair by position. Where X and Y tend to lack
+        Any number of columns each, of any kind. Rows pair by position, so pandas indexes with the
+        same labels in different orders are refused. Where X and Y tend to lack
         the same rows, those are left out. With the default method any other missing value is one
         more value.
     given : array, series or DataFrame, optional
@@ -117,6 +119,7 @@ def mutual_information(
     """
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
+    X, Y, given = paired(X=X, Y=Y, given=given)
     data = {"X": X, "Y": Y} | ({} if given is None else {"given": given})
     x, y, *rest = distinct_samples(discrete, data)[0]
     known = rest[0] if rest else x.pick([])

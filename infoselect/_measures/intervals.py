@@ -20,7 +20,7 @@ import numpy as np
 from scipy import special
 
 from infoselect._checks import as_seed
-from infoselect._columns import as_table, check_rows
+from infoselect._columns import as_table, check_rows, paired
 from infoselect._estimator import Variables
 from infoselect._measures.gaps import rows_to_compare
 from infoselect._measures.information import entropy, mutual_information, total_correlation
@@ -137,12 +137,20 @@ def confidence_interval(
             f"level={level!r} is not valid. Use a share between 0 and 1, such as 0.95."
         )
     seed = keywords["random_state"] = as_seed(keywords.get("random_state", 0))
-    value = measure(*data, **keywords)
-    named = dict(zip("XY", data, strict=False))
-    named |= {
-        k: argument for k in ("X", "Y", "given") if (argument := keywords.pop(k, None)) is not None
+    by_position = dict(zip("XY", data, strict=False))
+    by_name = {role: keywords.pop(role) for role in ("X", "Y", "given") if role in keywords}
+    named = by_position | by_name
+    *arguments, groups = paired(**named, groups=groups)
+    named = dict(zip(named, arguments, strict=True))
+    value = measure(
+        *arguments[: len(by_position)],
+        *data[len(by_position) :],
+        **{role: named[role] for role in by_name},
+        **keywords,
+    )
+    tables = {
+        role: as_table(argument, role) for role, argument in named.items() if argument is not None
     }
-    tables = {role: as_table(argument, role) for role, argument in named.items()}
     n_input_rows = tables["X"].n_rows
     rows = distinct_rows(list(tables.values()))
     rows = rows if measure is entropy else rows_to_compare(tables, rows)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import Seed, check_choice, check_flag, warn
-from infoselect._columns import as_table, label_codes
+from infoselect._columns import as_table, label_codes, polars_frame
 from infoselect._estimator import Estimator, Variables
 from infoselect._measures.gaps import GAP_LEVEL, missing_cells, overlap_p_values, shared_gaps
 from infoselect._measures.inputs import distinct_samples, nats_per_unit
@@ -90,7 +90,7 @@ def mutual_info_matrix(
     _warn_of_short_pairs(values, names)
     values = values if normalize else values / unit
     if as_frame:
-        return pl.DataFrame([pl.Series("feature", names), *map(pl.Series, names, values)])
+        return polars_frame([pl.Series("feature", names), *map(pl.Series, names, values)])
     return values
 
 

@@ -11,9 +11,9 @@ from infoselect._columns import (
     Table,
     as_table,
     check_rows,
-    evaluated_once,
     in_memory,
     is_dask,
+    paired,
     suspect_values,
     warn_of_suspects,
 )
@@ -125,8 +125,7 @@ def mutual_info_scores(
     estimator = as_estimator(method)
     unit = nats_per_unit(base)
     refuse_dask(estimator, X)
-    if any(map(is_dask, (X, y, sample_weight, given))):
-        X, y, sample_weight, given = evaluated_once(X, y, sample_weight, given)
+    X, y, sample_weight, given = paired(X=X, y=y, sample_weight=sample_weight, given=given)
     data = read_observations(X, y, sample_weight, task, categorical_features)
     table = data.table
     target = data.target

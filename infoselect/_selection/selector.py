@@ -6,13 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from infoselect._checks import Seed, as_seed, check_flag, warn
-from infoselect._columns import as_frame, as_rows, empty_like, is_dask, is_frame, keep_columns
+from infoselect._columns import (
+    as_frame,
+    as_rows,
+    empty_like,
+    in_memory,
+    is_dask,
+    is_frame,
+    keep_columns,
+)
 from infoselect._methods import Method, as_estimator, running
 from infoselect._migrations import selector_state
 from infoselect._selection.explain import (
@@ -221,8 +230,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             The candidates. Copies of a row, as from oversampling, count once.
         y : array, series or table
             Classes or numbers; a table of several such targets; or censored times, as a table or
-            records of (time, status) or (start, stop, status). Rows pair with X by position.
-            Each target uses the rows in which it is known.
+            records of (time, status) or (start, stop, status). Rows pair with X by position, so
+            pandas indexes with the same labels in different orders are refused. Each target uses
+            the rows in which it is known.
         groups : array or series of shape (rows,), optional
             Rows of one group, such as a subject, are held out and tested together. Where y varies
             within the groups, columns are compared within them.
@@ -435,6 +445,27 @@ class PSSSelector(SelectorMixin, BaseEstimator):
                 warn(NOTHING)
             return X[:, self.get_support()]
         return super().transform(X)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the columns of a result of `transform` back in their places, with zeros between.
+
+        The result is sparse if X is, and otherwise a NumPy array.
+        """
+        support = self.get_support()
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        X = as_frame(in_memory(X))
+        if is_frame(X):
+            X = keep_columns(X, list(range(X.shape[1])), np.ndarray)
+        X = np.asanyarray(as_rows(X))
+        if X.shape[1:] != (support.sum(),):
+            raise ValueError(
+                f"X has a different shape than a result of transform: {X.shape}, and not (rows,"
+                f" {support.sum()}). Pass only the selected columns."
+            )
+        restored = (np.ma if np.ma.isMaskedArray(X) else np).zeros((len(X), len(support)), X.dtype)
+        restored[:, support] = X
+        return restored
 
     def _output_kind(self) -> type:
         """Return the type that `set_output` asks for, found by transforming a dummy row."""

@@ -12,6 +12,7 @@ from infoselect._columns import (
     date_columns,
     date_index,
     is_dask,
+    paired,
     suspect_values,
     warn_of_suspects,
 )
@@ -53,6 +54,7 @@ class Series:
         check_count("max_lag", max_lag)
         if is_dask(X):
             raise TypeError("X is a Dask collection, but lags need it in memory. Call .compute().")
+        X, groups = paired(X=X, groups=groups)
         table = as_table(X).for_ranks()
         names = list(table.names or (f"x{j}" for j in range(table.n_columns)))
         named_table = Table(None, table.n_rows, table.is_categorical, names)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoselect._columns import Table, evaluated_once, in_memory, is_dask
+from infoselect._columns import Table, in_memory, paired
 from infoselect._rows import Glance, Neighbours, check_time_ordered
 from infoselect._selection.setup.canonical import canonical_order
 from infoselect._selection.setup.design import Design, Probe
@@ -42,9 +42,8 @@ class Study(Observations):
         cls, parameters: Parameters, X: Any, y: Any, groups: Any, sample_weight: Any, seed: int
     ) -> "Study":
         """Check the arguments of `fit` or `explain` against the selector's parameters."""
-        if any(map(is_dask, (X, y, groups, sample_weight))):
-            X, y, groups, sample_weight = evaluated_once(X, y, groups, sample_weight)
-            y, groups = in_memory(y), in_memory(groups)
+        X, y, groups, sample_weight = paired(X=X, y=y, groups=groups, sample_weight=sample_weight)
+        y, groups = in_memory(y), in_memory(groups)
         options = parameters.task, parameters.categorical_features, parameters.weights
         data = read_observations(X, y, sample_weight, *options)
         roles = Roles.of(parameters, data.table)
