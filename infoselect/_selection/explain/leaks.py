@@ -34,6 +34,8 @@ NAIVE_SHARE = 0.02
 # A selection predicts almost exactly if it leaves this share of the variance, in at least this many
 # informative rows. The model's own approximations leave about half of that.
 MOST_ERROR, LEAST_ROWS = 0.02, 50
+# Of a slow target, it leaves this share of the naive error. Lags of a strong season leave more.
+JOINT_NAIVE_SHARE = 0.001
 
 
 def class_leaks(study: Study, statistics: ColumnStatistics) -> np.ndarray:
@@ -130,7 +132,7 @@ def joint_leak(study: Study, selection: Selection) -> np.ndarray:
     chosen = [step.column for step in selection.steps]
     most_error = MOST_ERROR
     if plan.naive_losses is not None:
-        most_error = NAIVE_SHARE * float(plan.naive_losses.mean())
+        most_error = JOINT_NAIVE_SHARE * float(plan.naive_losses.mean())
     if min(len(part.fold) * part.likelihood.informative_share for part in plan.parts) < LEAST_ROWS:
         return is_leak
     curve = selection.figures.curve

@@ -108,7 +108,7 @@ def test_times_come_in_any_order(rng, series):
         PSSSelector(time_column="day").fit(*own) for own in ((X, y), (X.iloc[rows], y.iloc[rows]))
     )
     assert names(first) == {"fast"} and first.summary().equals(second.summary())
-    assert "neighbouring rows are alike" in PSSSelector(1).fit(X, y).task_
+    assert "day taken as the time" in PSSSelector(1).fit(X, y).task_
 
 
 def test_a_panel_counts_both_firms_and_months(rng):

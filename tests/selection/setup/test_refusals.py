@@ -57,7 +57,7 @@ MISTAKES = {
     "takes no given columns": lambda X: mutual_info_scores(
         X[:, :1], X[:, 1], given=X[:, 2], method="grid"
     ),
-    "predicts one target": lambda X: fit(X, X[:, :2], cv=3, estimator="linear"),
+    "on one target": lambda X: fit(X, X[:, :2], cv=3, estimator="linear"),
     "Pass a PSSSelector": lambda X: selection_frequencies(LogisticRegression(), X, X[:, 0]),
     "weight is no argument": lambda X: selection_frequencies(PSSSelector(), X, X[:, 0], weight=1),
     "is not an estimator": lambda X: audit_ica(X, ica=FastICA),
@@ -103,9 +103,9 @@ def test_a_mistaken_file(tmp_path, content, options, message):
         ("select --target a --drop b c", "No column is left"),
         ("select --target a --feature-group g=z*", "matches no column"),
         ("entropy --time-ordered", "Add --interval"),
-        ("ica --high-pass 1", "states its sampling rate"),
+        ("ica --high-pass 1", "needs a sampling rate"),
         ("ica --output out.fif", "must end in -ica.fif"),
-        ("ica --output out-ica.fif", "describes its channels"),
+        ("ica --output out-ica.fif", "needs a recording of EEG"),
     ],
 )
 def test_a_mistaken_command(X, tmp_path, monkeypatch, capsys, command, message):

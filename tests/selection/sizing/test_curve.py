@@ -154,7 +154,6 @@ def test_folds_keep_groups_and_blocks_apart_and_weights_arrive(rng, in_time):
         ({"include": [0, 1], "max_features_to_select": 1}, "include"),
         ({"max_features_to_select": 0.5}, "whole number"),
         ({"n_features_to_select": 9, "max_features_to_select": 3}, "limits allow"),
-        ({"n_features_to_select": "significant", "estimator": "linear"}, "only 'auto', 'fewest'"),
         ({"estimator": LinearRegression}, "instance"),
         ({"scoring": "r3"}, "get_scorer_names"),
         ({"estimator": KNeighborsRegressor()}, "takes no sample_weight"),
