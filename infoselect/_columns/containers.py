@@ -1,5 +1,6 @@
 """Takes any library's table apart into columns."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from infoselect._columns import kinds
 from infoselect._columns.table import Table
+from infoselect._columns.text import DATE
 
 
 def is_frame(data: object) -> bool:
@@ -151,18 +153,23 @@ def in_memory(data: Any) -> Any:
 
 
 def date_columns(data: Any) -> list[int]:
-    """Return the positions of a table's columns of dates, with or without a time of day."""
+    """Return the positions of a table's columns of dates, be they typed so or written as text."""
     frame = as_frame(data)
     if isinstance(frame, pl.DataFrame):
-        return [j for j, dtype in enumerate(frame.dtypes) if dtype in (pl.Date, pl.Datetime)]
-    if not is_frame(frame):
+        is_date = [dtype in (pl.Date, pl.Datetime) for dtype in frame.dtypes]
+        firsts = {j: frame[0, j] for j, dtype in enumerate(frame.dtypes) if dtype == pl.String}
+    elif is_frame(frame):
+        is_date = [_is_date(dtype) for dtype in frame.dtypes]
+        others = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind in "OU"]
+        head = frame.head(1) if others else None
+        firsts = {j: head.iat[0, j] for j in others} if head is not None and len(head) else {}
+    else:
         return []
-    return [
-        j
-        for j, dtype in enumerate(frame.dtypes)
-        if _is_date(dtype)
-        or (dtype.name == "object" and not is_dask(frame) and isinstance(frame.iat[0, j], date))
-    ]
+    for j, first in firsts.items():
+        is_date[j] |= isinstance(first, date) or (
+            isinstance(first, str) and bool(re.match(DATE, first))
+        )
+    return np.flatnonzero(is_date).tolist()
 
 
 def date_index(data: Any) -> Table | None:

@@ -2,14 +2,19 @@
 
 import datetime
 import itertools
+import operator
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from decimal import Decimal
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+
+from infoselect._columns import text
 
 # Past this, float64 no longer holds every whole number.
 EXACT = 2**53
@@ -21,6 +26,7 @@ TEXT_BATCH = 1 << 16
 MOST_WORDS = 8
 WORD_SHARE = 0.05
 LEAST_NUMBERS = 20
+MISSING = frozenset(("", *text.MISSING_MARKS, *text.MISSING_AMONG_NUMBERS))
 
 
 class Mixed(NamedTuple):
@@ -124,30 +130,66 @@ def _from_objects(items: list[Any], role: str) -> Converted:
 
 
 def _text_column(codes: np.ndarray, texts: Collection[str]) -> Converted:
-    """Return a categorical column whose `codes` number the distinct `texts`.
+    """Return a column whose `codes` number the distinct `texts`, as what the rule of `text` reads.
 
-    If the texts are numbers apart from a few words, such as "n.d.", the column's `mixed` holds them
-    as numbers. They count as IDs instead if one has a leading zero, as in "007", or if all are
-    whole numbers.
+    A data frame has types, so text was a choice: a few values, or plain whole numbers, are labels.
+    If a few words stand among numbers, such as "n.d.", `mixed` holds the numeric reading.
     """
-    numbers = []
-    words = []
-    for text in texts:
-        try:
-            number = float(text)
-        except ValueError:
-            number = np.nan
-        numbers.append(number)
-        if number != number:
-            words.append(str(text))
-        is_padded_id = text[:1] == "0" and text[1:2].isdigit()
-        if is_padded_id or len(words) > max(MOST_WORDS, WORD_SHARE * len(texts)):
-            return Converted(codes, True)
-    may_be_ids = not words and all(number.is_integer() for number in numbers)
-    if may_be_ids or len(numbers) - len(words) < LEAST_NUMBERS:
-        return Converted(codes, True)
-    values = np.array([*numbers, np.nan])[np.nan_to_num(codes, nan=-1).astype(np.intp)]
-    return Converted(codes, True, Mixed(values, tuple(sorted(words))))
+
+    def expanded(numbers: list[float]) -> np.ndarray:
+        return np.array([*numbers, np.nan])[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+    labels = Converted(codes, True)
+    if len(texts) < LEAST_NUMBERS:
+        return labels
+    most_words = max(MOST_WORDS, WORD_SHARE * len(texts))
+    if not any(
+        text.looks_numeric(each) or text.looks_dated(each)
+        for each in itertools.islice(texts, int(most_words) + 1)
+    ):
+        return labels
+    cells = [each.strip() for each in texts]
+    known = [cell for cell in cells if cell not in MISSING]
+    if known and text.looks_dated(known[0]):
+        readings = text.date_readings(known[0], partial(_seconds_by, cells), operator.eq)
+        return Converted(expanded(readings[0]), False) if len(readings) == 1 else labels
+    plain = text.plain_numbers(cells, text.decimal_evidence(known) or ".")
+    words = sorted(
+        {cell for cell, number in zip(cells, plain, strict=True) if not number} - MISSING
+    )
+    numbers = [cell for cell, number in zip(cells, plain, strict=True) if number]
+    may_be_ids = all(map(str.isdigit, numbers)) and (
+        len(numbers) == len(cells) or any(cell[0] == "0" != cell for cell in numbers)
+    )
+    if (
+        may_be_ids
+        or len(words) > most_words
+        or len(numbers) < LEAST_NUMBERS
+        or text.are_codes(cells, plain)
+    ):
+        return labels
+    values = expanded([float(number or "nan") for number in plain])
+    return (
+        Converted(codes, True, Mixed(values, tuple(words))) if words else Converted(values, False)
+    )
+
+
+def _seconds_by(cells: list[str], pattern: str) -> list[float] | None:
+    """Return the seconds of dates or times in one of polars' formats, or None unless all fit."""
+
+    def seconds(cell: str) -> float:
+        cell = re.sub(r"(\d)T(\d)", r"\1 \2", cell)
+        fraction = ".%f" if re.search(r":\d\d\.\d", cell) else ""
+        own = pattern.replace("%.f", fraction).replace("%#z", "%z")
+        if not re.search("[A-Za-z]{4}", cell):
+            own = own.replace("%B", "%b")
+        moment = datetime.datetime.strptime(re.sub(r"(\.\d{6})\d+", r"\1", cell), own)
+        return _seconds(moment if "%d" in own else moment.time())
+
+    try:
+        return [np.nan if cell in MISSING else seconds(cell) for cell in cells]
+    except ValueError:
+        return None
 
 
 def _seconds(item: Any) -> float:

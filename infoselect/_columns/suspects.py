@@ -31,8 +31,7 @@ PRECHECK_ROWS = 64
 def suspect_values(table: Table, values: np.ndarray) -> np.ndarray:
     """Return an object array with each column's codes or words as a tuple, or None if it has none.
 
-    `values` is `table.values()`. Codes are floats, and words are strings. Numbers that are only
-    stored as text have an empty tuple.
+    `values` is `table.values()`. Codes are floats, and words are strings.
     """
     suspects = np.full(table.n_columns, None, object)
     for j in np.flatnonzero(_may_have_codes(values) & ~table.is_categorical):
@@ -134,8 +133,7 @@ def warn_of_suspects(
             shown = (f"{code:.10g}" if code.is_integer() else f"{code:.7g}" for code in marks)
             codes[", ".join(shown)].append(describe(j))
         else:
-            phrase = "with " + listed([repr(word) for word in marks]) if marks else "all of them"
-            words[phrase].append(describe(j))
+            words["with " + listed([repr(word) for word in marks])].append(describe(j))
     if codes:
         remedy = either("replace them with NaN", "name them with --missing")
         warn(

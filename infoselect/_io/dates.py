@@ -6,31 +6,11 @@ from collections.abc import Callable
 import polars as pl
 
 from infoselect._checks import warn
+from infoselect._columns import text
 from infoselect._words import option
 
 # Says for a message where the row with a given index is in the file, such as "line 7".
 Locator = Callable[[int], str]
-
-# The start of a cell that may be a date or a time.
-DATED = (
-    r"^(?:\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{2,4}"
-    r"|[A-Za-z]{3,9} \d{1,2},? \d{4}|\d{1,2}:\d\d)"
-)
-_DATE_FORMATS = [
-    *(f"%Y{s}%m{s}%d" for s in "-/."),
-    *(
-        f"{a}{s}{b}{s}{y}"
-        for y in ("%y", "%Y")
-        for s in "/-"
-        for a, b in (("%d", "%m"), ("%m", "%d"))
-    ),
-    *("%d.%m.%y", "%d.%m.%Y", "%d-%b-%y", "%d-%b-%Y", "%d %B %Y", "%B %d, %Y", "%B %d %Y"),
-]
-_TIME_FORMATS = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f%#z"]
-
-
-def looks_dated(cell: str) -> bool:
-    return bool(re.match(DATED, cell))
 
 
 def parse_dates(series: pl.Series, pattern: str) -> pl.Series:
@@ -78,28 +58,19 @@ def as_given_dates(series: pl.Series, locate: Locator, date_format: str | None) 
 
 def guessed_dates(series: pl.Series, locate: Locator) -> pl.Series:
     """Return the dates if the known formats give exactly one reading, and else the text."""
-    text = series.str.replace(r"(\d)T(\d)", "${1} ${2}")
+    cells = series.str.replace(r"(\d)T(\d)", "${1} ${2}")
     first = series.is_not_null().arg_true()[0]
-    patterns = _DATE_FORMATS
-    if ":" in text[first]:
-        patterns = [
-            *_TIME_FORMATS[:-1],
-            *(f"{day} {time}" for day in _DATE_FORMATS for time in _TIME_FORMATS),
-        ]
-    has_century = bool(re.search(r"\d{4}", text[first].split(":")[0]))
-    readings: list[pl.Series] = []
-    for pattern in patterns:
-        if "%Y" in pattern and (
-            not has_century or text[first][:4].isdigit() != (pattern[1] == "Y")
-        ):
-            continue
-        if parse_dates(text[first : first + 1], pattern).count():
-            parsed = parse_dates(text, pattern)
-            if parsed.count() == text.count() and not any(map(parsed.equals, readings)):
-                readings.append(parsed)
+
+    def parse(pattern: str) -> pl.Series | None:
+        if not parse_dates(cells[first : first + 1], pattern).count():
+            return None
+        parsed = parse_dates(cells, pattern)
+        return parsed if parsed.count() == cells.count() else None
+
+    readings = text.date_readings(cells[first], parse, pl.Series.equals)
     if len(readings) == 1:
         return readings[0]
-    if looks_dated(series[first]) and not re.fullmatch(r"\d\d?\.\d\d\.\d\d", series[first]):
+    if text.looks_dated(series[first]) and not re.fullmatch(r"\d\d?\.\d\d\.\d\d", series[first]):
         cause = "could have the day or the month first" if readings else "fit no one format"
         warn(
             f"The dates in column {series.name}, such as {series[first]!r} on {locate(first)},"

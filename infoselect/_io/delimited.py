@@ -11,8 +11,8 @@ from itertools import islice, zip_longest
 import numpy as np
 import polars as pl
 
+from infoselect._columns import looks_numeric
 from infoselect._io.options import Options
-from infoselect._io.values import looks_numeric
 from infoselect._words import option
 
 # In order of preference. " " stands for any run of spaces and tabs.

@@ -11,9 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from infoselect._io.dates import looks_dated
+from infoselect._columns import MISSING_AMONG_NUMBERS, MISSING_MARKS, looks_dated, looks_numeric
 from infoselect._io.options import Options
-from infoselect._io.values import MISSING_AMONG_NUMBERS, MISSING_MARKS, looks_numeric
 from infoselect._words import either, option
 
 Row = tuple[str | None, ...]

@@ -113,6 +113,8 @@ def _parse(
             zip(_quiet_names(head), rows.cells[:, :width], strict=True)
         )
     }
+    if pl.Int64 in schema.values() and _has_leading_zeros(data, start, separator):
+        schema = {name: pl.String if kind == pl.Int64 else kind for name, kind in schema.items()}
 
     def read(schema: dict, columns: list[int] | None = None) -> pl.DataFrame:
         table = pl.read_csv(
@@ -160,18 +162,29 @@ def _quiet_names(head: layout.Layout) -> list[str]:
 
 def _expected_type(cells: pl.Series, has_points: bool, options: Options) -> type[pl.DataType]:
     """Return the type that a column's first cells suggest: Int64, Float64, or else String."""
-    if cells.null_count():
+    if cells.null_count() or cells.str.contains(r"^\d+E\d").any():
         return pl.String
     if not cells.cast(pl.Int64, strict=False).null_count():
         return pl.Int64
     is_float = not cells.cast(pl.Float64, strict=False).null_count()
-    shows_points = options.decimal is None and DecimalMarks.evidence(cells) == "."
+    shows_points = options.decimal is None and DecimalMarks.evidence(cells.to_list()) == "."
     is_integer = cells.str.contains(r"^[-+]?\d+$").all()
     return pl.Float64 if is_float and not is_integer and (has_points or shows_points) else pl.String
 
 
 def _is_complete(numbers: pl.Series) -> bool:
     return not numbers.null_count() and (numbers.dtype.is_integer() or not numbers.is_nan().any())
+
+
+def _has_leading_zeros(data: Data, start: int, separator: str) -> bool:
+    """Return whether a cell from the byte `start` on begins like 07, which differs from 7."""
+    for offset in range(max(start - 1, 0), len(data), CHUNK):
+        raw = np.frombuffer(data, np.uint8, min(CHUNK + 2, len(data) - offset), offset)
+        before = raw[:-2]
+        begins = (before == ord(separator)) | (before == NEWLINE) | (before == QUOTE)
+        if (begins & (raw[1:-1] == ord("0")) & (raw[2:] - np.uint8(ord("0")) < 10)).any():
+            return True
+    return False
 
 
 def _count_rows(data: Data, start: int, separator: str, width: int) -> int | None:

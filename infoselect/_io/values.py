@@ -1,6 +1,5 @@
-"""Converts columns of strings into numbers, booleans and dates.
+"""Converts columns of strings into numbers, booleans and dates, by the rule of `_columns.text`.
 
-Numbers may have a decimal point or comma, thousands marks, and currency or percent signs.
 `locate` turns the index of a row into its place in the file, for messages.
 """
 
@@ -11,51 +10,17 @@ import numpy as np
 import polars as pl
 
 from infoselect._checks import warn
-from infoselect._io.dates import DATED, Locator, as_given_dates, guessed_dates
+from infoselect._columns import text as rule
+from infoselect._io.dates import Locator, as_given_dates, guessed_dates
 from infoselect._io.options import Options
 from infoselect._words import option
 
-MISSING_MARKS: tuple[str, ...] = (
-    "?",
-    "NA",
-    "N/A",
-    "n/a",
-    "NaN",
-    "nan",
-    "NULL",
-    "null",
-    "#N/A",
-    "<NA>",
-    "\\N",
-)
-MISSING_MARKS += ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
-# These can be real categories, and mean a missing value only among numbers.
-MISSING_AMONG_NUMBERS = ("None", "none", "na", "NAN", "-", "--", "\u2013", "\u2014", ".")
 # A column with this share of numbers is numeric, and a word in it is an error.
 NUMERIC_SHARE = 0.9
 # From this share up to that one, the column is read as text with a warning.
 WARNING_SHARE = 0.5
-
-_UNIT = r"^([-+]?)[$€£¥]\s?|\s?[%$€£¥]$"
-# Accountants write a negative number in brackets, or with the sign last.
-_NEGATIVE = r"^\((.*)\)$|^(.*\d)-$"
-# The typographic minus, and full-width signs and digits.
-_LOOKALIKES = {0x2212: ord("-")} | {0xFEE0 + code: code for code in b"+,-.0123456789"}
-_SPACES = r"[ '\u00a0\u202f\u2009\u2019]"
-
-
-def _number_pattern(decimal_mark: str, grouped: str) -> str:
-    """Return the regex of a number, given those of its decimal mark and its thousands groups."""
-    integer_part = rf"\d+|[1-9]\d{{0,2}}(?:{grouped}|(?:{_SPACES}\d{{3}})+)"
-    digits = rf"(?:{integer_part})(?:{decimal_mark}\d*)?|{decimal_mark}\d+"
-    return rf"^[-+]?(?:(?:{digits})(?:[eEdD][-+]?\d+)?|[iI]nf(?:inity)?)$"
-
-
-# By decimal mark. Commas may group in twos before the last three, as in India.
-PATTERNS = {
-    ".": _number_pattern(r"\.", r"(?:,\d{2})*(?:,\d{3})+"),
-    ",": _number_pattern(",", r"(?:\.\d{3})+"),
-}
+# The decimal mark is judged from this many different texts, unless they leave it open.
+EVIDENCE_TEXTS = 2000
 
 
 def on_lines(lines: Sequence[int] | np.ndarray) -> Locator:
@@ -63,26 +28,17 @@ def on_lines(lines: Sequence[int] | np.ndarray) -> Locator:
     return lambda row: f"line {lines[row]}"
 
 
-def looks_numeric(cell: str) -> bool:
-    """Return whether a cell is a number under either decimal mark."""
-    if cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdigit():
-        return True
-    normalized = cell.strip().translate(_LOOKALIKES)
-    normalized = re.sub(_UNIT, r"\1", re.sub(_NEGATIVE, r"-\1\2", normalized))
-    return any(re.match(pattern, normalized) for pattern in PATTERNS.values())
-
-
 def _set_null(series: pl.Series, where: pl.Series) -> pl.Series:
     return series.zip_with(~where.fill_null(False), series.clear(len(series)))
 
 
-def _normalize_numbers(series: pl.Series) -> pl.Series:
-    """Remove currency and percent signs, and rewrite unusual digits and minus signs in ASCII."""
-    series = _set_null(series, series.is_in(MISSING_AMONG_NUMBERS))
-    if not series.str.contains(r"[^0-9.,eE+-]|-$").any():
-        return series
-    series = series.str.replace_many([*map(chr, _LOOKALIKES)], [*map(chr, _LOOKALIKES.values())])
-    return series.str.replace(_NEGATIVE, "-${1}${2}").str.replace(_UNIT, "${1}")
+def _distinct(series: pl.Series) -> list[str]:
+    """Return a column's different texts, but for those that mean a missing value among numbers."""
+    return [
+        t
+        for t in series.drop_nulls().unique(maintain_order=True).to_list()
+        if t not in rule.MISSING_AMONG_NUMBERS
+    ]
 
 
 def typed_table(
@@ -115,7 +71,7 @@ def typed_table(
     # Quoted names read well in messages, and polars cannot take one for a pattern such as ^a$.
     cells = cells.rename(dict(zip(cells.columns, map(repr, names), strict=True)))
     cells = cells.select(
-        pl.when(~pl.all().is_in((*MISSING_MARKS, *options.missing))).then(pl.all())
+        pl.when(~pl.all().is_in((*rule.MISSING_MARKS, *options.missing))).then(pl.all())
     )
     text_names = set(map(repr, options.text_columns))
     marks = DecimalMarks(
@@ -127,13 +83,19 @@ def typed_table(
     points_are_decimal = options.decimal == "." or (options.decimal is None and separator != ";")
     integers = cells.select(pl.all().cast(pl.Int64, strict=False))
     floats = cells.select(pl.all().cast(pl.Float64, strict=False).fill_nan(None))
+    # Only a leading zero or an exponent can make a code of what polars takes for a number.
+    may_be_codes = cells.select(pl.all().str.contains(r"^[-+]?0\d|^\d+E\d").any()).row(0)
     columns = []
-    for name, text, as_integer, as_float in zip(names, cells, integers, floats, strict=True):
+    for j, (name, text, as_integer, as_float) in enumerate(
+        zip(names, cells, integers, floats, strict=True)
+    ):
         n_missing = text.null_count()
         if text.name in text_names:
             typed = text
         elif (dates := as_given_dates(text, locate, options.date_format)) is not None:
             typed = dates
+        elif may_be_codes[j]:
+            typed = _convert_column(text, locate, options, marks)
         elif as_integer.null_count() == n_missing < len(text):
             typed = _null_missing_codes(as_integer, options)
         elif n_missing == len(text) or (
@@ -174,48 +136,34 @@ class DecimalMarks:
             self._fixed = None if self.seen_comma or separator == ";" else "."
 
     @staticmethod
-    def evidence(normalized: pl.Series) -> str | None:
-        """Return the mark under which more cells are numbers, or None for a tie or for text."""
-        fits_point, fits_comma = (normalized.str.contains(pattern) for pattern in PATTERNS.values())
-        n_point_only = (fits_point & ~fits_comma).sum()
-        n_comma_only = (fits_comma & ~fits_point).sum()
-        if n_point_only == n_comma_only or 2 * (fits_point | fits_comma).sum() < normalized.count():
-            return None
-        return "." if n_point_only > n_comma_only else ","
+    def evidence(texts: list[str]) -> str | None:
+        return rule.decimal_evidence(texts[:EVIDENCE_TEXTS]) or rule.decimal_evidence(
+            texts[EVIDENCE_TEXTS:]
+        )
 
-    def for_column(self, normalized: pl.Series, locate: Locator, is_money: bool) -> str:
-        """Return a column's decimal mark. Raise if a value such as "1,234" stays ambiguous."""
-        if mark := self._fixed or self.evidence(normalized):
+    def for_column(self, series: pl.Series, texts: list[str], locate: Locator) -> str:
+        """Return the mark of a column with these distinct `texts`. Raise if it stays ambiguous."""
+        if mark := self._fixed or self.evidence(texts):
             return mark
-        is_ambiguous = normalized.str.contains(r"^[-+]?\d+[.,]\d{3}$").fill_null(False)
-        if (
-            not is_ambiguous.any()
-            or 2 * normalized.str.contains(PATTERNS["."]).sum() < normalized.count()
-        ):
+        doubtful = rule.first_ambiguous(texts)
+        if doubtful is None or 2 * sum(map(rule.looks_numeric, texts)) < len(texts):
             return "."
         if self._marks_in_file is None:
-            self._marks_in_file = {
-                mark
-                for column in self._columns
-                if (mark := self.evidence(_normalize_numbers(column)))
-            } | self._marks_elsewhere
-        row = is_ambiguous.arg_true()[0]
-        if is_money and "," in normalized[row] and self._marks_in_file != {","}:
-            return "."  # Money has two decimals at most.
-        if (
-            is_money
-            and "." in normalized[row]
-            and self._marks_in_file != {"."}
-            and self._separator == ";"
-        ):
-            return ","
+            marks = (self.evidence(_distinct(column)) for column in self._columns)
+            self._marks_in_file = set(filter(None, marks)) | self._marks_elsewhere
+        if rule.has_currency(texts):  # Money has two decimals at most.
+            if "," in doubtful and self._marks_in_file != {","}:
+                return "."
+            if "." in doubtful and self._marks_in_file != {"."} and self._separator == ";":
+                return ","
         if len(self._marks_in_file) == 1:
             return next(iter(self._marks_in_file))
-        if "." in normalized[row] and self._separator == ",":
+        if "." in doubtful and self._separator == ",":
             return "."
         raise ValueError(
-            f"In column {normalized.name}, {normalized[row]!r} on {locate(row)} could have a"
-            f" decimal mark or a thousands mark. Name the decimal mark with {option('decimal')}."
+            f"In column {series.name}, {doubtful!r} on {locate(series.index_of(doubtful) or 0)}"
+            " could have a decimal mark or a thousands mark. Name the decimal mark with"
+            f" {option('decimal')}."
         )
 
 
@@ -226,18 +174,23 @@ def _convert_column(
 
     A few words among numbers raise an error, and many give a warning.
     """
-    normalized = _normalize_numbers(series)
-    mark = marks.for_column(normalized, locate, series.str.contains("[$€£¥]").any())
-    numbers = normalized.cast(pl.Float64, strict=False)
-    if mark == "," or numbers.count() < normalized.count():
-        valid = normalized.str.contains(PATTERNS[mark]).fill_null(False)
-        ungrouped = normalized.set(~valid, None).str.replace_all(
-            _SPACES + ("|," if mark == "." else r"|\."), ""
-        )
-        plain = ungrouped.str.replace(",", ".").str.replace("[dD]", "e")
-        numbers = plain.cast(pl.Float64, strict=False)
-    else:
-        plain = normalized
+    normalized = _set_null(series, series.is_in(rule.MISSING_AMONG_NUMBERS))
+    # Words and dates need not be looked at one by one.
+    may_be_numbers = normalized.str.contains(
+        r"^\P{L}*$|\d[eEdD][-+]?\d|^[-+]?[iI]nf"
+    ) & ~normalized.str.contains(r":|\d[-/]\d")
+    texts = (
+        _distinct(normalized) if may_be_numbers.sum() >= WARNING_SHARE * normalized.count() else []
+    )
+    spellings = rule.plain_numbers(texts, marks.for_column(series, texts, locate))
+    if rule.are_codes(texts, spellings):
+        return series
+    plain = (
+        normalized.replace_strict(texts, spellings, default=None, return_dtype=pl.String)
+        if texts
+        else normalized.clear(len(series))
+    )
+    numbers = plain.cast(pl.Float64, strict=False)
     share = numbers.count() / max(1, normalized.count())
     if share == 1:
         if not plain.str.contains(r"^[-+]?\d+$").all():
@@ -256,14 +209,14 @@ def _convert_column(
             " text, name it"
             f" with {option('text_columns')}."
         )
-        if looks_numeric(series[row]):
+        if rule.looks_numeric(series[row]):
             remedy = f"Use one decimal mark throughout, and name it with {option('decimal')}."
         if share >= NUMERIC_SHARE:
             raise ValueError(f"{problem} {remedy}")
         warn(f"{problem} It is read as text. {remedy}")
     elif (lower := series.str.to_lowercase()).is_in(["true", "false"]).all():
         return lower == "true"
-    elif series.str.contains(DATED).sum() >= NUMERIC_SHARE * series.count() > 0:
+    elif series.str.contains(rule.DATED).sum() >= NUMERIC_SHARE * series.count() > 0:
         return guessed_dates(series, locate)
     return series
 

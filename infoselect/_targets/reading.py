@@ -77,7 +77,7 @@ def as_target(
 def _refuse_stray_words(table: Table) -> None:
     """Raise if a target holds a few words among its numbers, which would make each one a class."""
     for j, mixed in enumerate(table.mixed or ()):
-        if mixed is not None and mixed.words:
+        if mixed is not None:
             what = "The target" if table.n_columns == 1 else f"The target {table.describe(j)}"
             remedy = either("convert it to numbers, with NaN for the words", "use --missing")
             raise ValueError(

@@ -50,7 +50,9 @@ def sorting_dates(X: Any, table: Table, roles: Roles) -> tuple[int | None, np.nd
     """
     taken = {*roles.given, *roles.include, *roles.columns_of(roles.members)}
     free = [j for j in date_columns(X) if j not in taken] if roles.is_usable.sum() > 1 else []
-    options: list[tuple[int | None, np.ndarray]] = [(j, table.fetch([j]).column(0)) for j in free]
+    options: list[tuple[int | None, np.ndarray]] = [
+        (j, column.column(0)) for j in free if not (column := table.fetch([j])).is_categorical[0]
+    ]
     if (index := date_index(X)) is not None:
         options.append((None, index.column(0)[slice(None) if table.rows is None else table.rows]))
     for position, dates in options:
