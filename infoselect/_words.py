@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from unicodedata import category
 
 # The selection modes, and the names of the models and methods.
 GOALS = ("auto", "significant", "best", "fewest", "relevant")
@@ -24,6 +25,9 @@ FLAGS = {
 }
 # A message names this many things, and counts the rest.
 MOST_LISTED = 8
+# Invisible characters of ordinary spelling: the two joiners, the word joiner, and the marks of
+# writing direction. The controls that reverse a whole stretch of text are not among them.
+SPELLING_MARKS = "\u200c\u200d\u2060\u200e\u200f"
 
 _in_shell = False
 
@@ -40,9 +44,19 @@ def in_shell() -> Iterator[None]:
         _in_shell = before
 
 
+def _is_text(character: str) -> bool:
+    return character.isprintable() or character in SPELLING_MARKS or category(character) == "Zs"
+
+
 def printable(text: str) -> str:
     """Return `text` with control characters escaped, so that it cannot control the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return "".join(c if _is_text(c) else ascii(c)[1:-1] for c in text)
+
+
+def shortened(name: str, most: int) -> str:
+    """Return at most `most` characters of a name, with its end, as names often start alike."""
+    tail = most // 3
+    return name if len(name) <= most else f"{name[: most - tail - 1]}\u2026{name[-tail:]}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -50,9 +64,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def as_number(value: float, digits: int = 3) -> str:
+    """Return `value` with `digits` significant digits, or as a whole number if it has more."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+
+
 def listed(items: Any, separator: str = ", ", most: int = MOST_LISTED) -> str:
     """Return the first `most` items joined, with a count of the rest, as in "a, b (and 3 more)"."""
-    shown = "".join(c if c.isprintable() else "?" for c in separator.join(map(str, items[:most])))
+    shown = "".join(c if _is_text(c) else "?" for c in separator.join(map(str, items[:most])))
     return shown if len(items) <= most else f"{shown} (and {len(items) - most} more)"
 
 

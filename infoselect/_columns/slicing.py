@@ -137,7 +137,8 @@ def column_values(data: Any, column: int, rows: np.ndarray) -> np.ndarray:
         return data.tocsc()[:, [column]].toarray()[rows, 0]
     if isinstance(data, pl.DataFrame | pl.Series):
         series = data if isinstance(data, pl.Series) else data.to_series(column)
-        return np.array(series.gather(rows).to_list(), object)
+        # Not `gather`, which reads a name such as "^a$" as a pattern.
+        return np.array(series[pl.Series(rows, dtype=pl.get_index_type())].to_list(), object)
     if hasattr(data, "iloc"):
         values = (data.iloc[:, column] if data.ndim == 2 else data).iloc[rows]
         # Beside a missing value, NumPy would turn pandas' whole numbers into floats.

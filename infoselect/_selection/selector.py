@@ -416,6 +416,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         check_is_fitted(self, "order_")
         _refuse_one_dimension(X)
         _check_columns(self, X, reset=False)
+        if groups is None and "compared within groups" in self.task_:
+            warn(
+                "The fit compared rows within groups, but none were passed here. Differences"
+                " between the groups then count too, and can reverse a direction. Pass groups."
+            )
         return Study.of(self._parameters(), X, y, groups, sample_weight, as_seed(self.random_state))
 
     def transform(self, X: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infoselect._words import counted
+from infoselect._words import as_number, counted
 from infoselect.plot._style import BLUE, GREEN, GREY, MOST_TICKS, ORANGE, RED, as_label, new_axes
 
 if TYPE_CHECKING:
@@ -134,16 +134,16 @@ def _draw_curve(
     ax.axvline(count, color=ORANGE, ls="--", label=f"cut: {count} kept")
 
     top = int(np.argmax(np.nan_to_num(scores, nan=-np.inf)))
-    label = f"top: {_as_score(scores[top])} with {counted(int(sizes[top]), 'column')}"
+    label = f"top: {as_number(scores[top])} with {counted(int(sizes[top]), 'column')}"
     ax.axhline(scores[top], color="black", ls=":", lw=1)
     ax.plot(sizes[top], scores[top], "D", color="black", ms=6, label=label)
     rounding = 1e-6 * np.ptp(scores)
     if count in sizes and (score_at_cut := scores[sizes == count][0]) < scores[top] - rounding:
         cost = scores[top] - score_at_cut
-        label = f"cost of the cut: {_as_score(cost, 2)}, down to {_as_score(score_at_cut)}"
+        label = f"cost of the cut: {as_number(cost, 2)}, down to {as_number(score_at_cut)}"
         ax.plot([count] * 2, [score_at_cut, scores[top]], "_-", color=RED, lw=3, ms=12, label=label)
     if sizes[-1] == selector._n_candidates() and sizes[-1] != sizes[top]:
-        label = f"all {counted(int(sizes[-1]), 'column')}: {_as_score(scores[-1])}"
+        label = f"all {counted(int(sizes[-1]), 'column')}: {as_number(scores[-1])}"
         ax.plot(sizes[-1], scores[-1], "s", color="black", mfc="white", ms=6, label=label)
 
     if not scores.any():
@@ -166,11 +166,6 @@ def _scale_sizes(ax: "Axes", largest: int) -> None:
     ticks = [0, *(tick for tick in ticks if tick <= largest)]
     ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     ax.set(xlim=(-0.3, 1.2 * largest), xlabel="number of columns (logarithmic)")
-
-
-def _as_score(value: float, digits: int = 3) -> str:
-    """Return `value` with `digits` significant digits, or as a whole number if it has more."""
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
 
 
 def selection_frequencies(frequencies: "pl.DataFrame", *, ax: "Axes | None" = None) -> "Axes":

@@ -3,6 +3,7 @@
 from typing import Any
 
 from infoselect._checks import import_extra
+from infoselect._words import SPELLING_MARKS
 
 BLUE = "#2b6ca3"
 ORANGE = "#d9730d"
@@ -27,5 +28,6 @@ def new_axes(width: float, height: float, panels: int = 1, ratios: Any = None) -
 
 def as_label(name: object) -> str:
     """Return a user's name as a label: printable, shortened, and never read as TeX mathematics."""
-    text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")
+    text = "".join(c if c.isprintable() or c in SPELLING_MARKS else " " for c in str(name))
+    text = text.replace("$", r"\$")
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1].rstrip("\\") + "\u2026"
