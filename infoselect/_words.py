@@ -53,6 +53,11 @@ def printable(text: str) -> str:
     return "".join(c if _is_text(c) else ascii(c)[1:-1] for c in text)
 
 
+def quoted(name: str) -> str:
+    """Return a name in quotes. Unlike `repr`, it escapes no ordinary spaces and joiners."""
+    return f"'{printable(name)}'"
+
+
 def shortened(name: str, most: int) -> str:
     """Return at most `most` characters of a name, with its end, as names often start alike."""
     tail = most // 3

@@ -5,6 +5,6 @@ to their text. It reads `warnings` last, so a live list also shows those raised 
 """
 
 from infoselect._pages.audit import audit_page
-from infoselect._pages.markup import save_page
-from infoselect._pages.selection import FittedSelection, selection_page
+from infoselect._pages.markup import collected_warnings, save_page
+from infoselect._pages.selection import FittedSelection, python_provenance, selection_page
 from infoselect._pages.study import IndexRow, study_page

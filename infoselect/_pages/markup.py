@@ -4,11 +4,14 @@ import base64
 import html
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from infoselect._checks import warn
 from infoselect._io import replacing
 from infoselect._words import printable
 
@@ -87,6 +90,24 @@ def picture(figure: Any, description: str) -> str:
     pyplot.close(figure)
     data = base64.b64encode(file.getvalue()).decode()
     return f'<p><img alt="{html.escape(description)}" src="data:image/png;base64,{data}"></p>'
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a live list of the warnings for a page, and pass each on once at the end."""
+    messages: list[str] = []
+    caught: dict[str, type[Warning]] = {}
+
+    def collect(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        caught[str(message)] = category
+        if issubclass(category, UserWarning):
+            messages.append(str(message))
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = collect
+        yield messages
+    for message, category in caught.items():
+        warn(message, category)
 
 
 def warnings_section(messages: Sequence[str]) -> str:

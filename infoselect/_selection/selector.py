@@ -1,7 +1,9 @@
 """The scikit-learn selector."""
 
+import os
 import warnings
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +14,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from infoselect._checks import Seed, as_seed, check_flag, warn
+from infoselect._checks import Seed, as_seed, check_flag, import_extra, warn
 from infoselect._columns import (
     as_frame,
     as_rows,
@@ -24,6 +26,13 @@ from infoselect._columns import (
 )
 from infoselect._methods import Method, as_estimator, running
 from infoselect._migrations import selector_state
+from infoselect._pages import (
+    FittedSelection,
+    collected_warnings,
+    python_provenance,
+    save_page,
+    selection_page,
+)
 from infoselect._selection.explain import (
     Effects,
     Explanation,
@@ -35,6 +44,7 @@ from infoselect._selection.explain import (
     measure_effects,
     ranking,
     summary_table,
+    target_names,
 )
 from infoselect._selection.scores import refuse_dask
 from infoselect._selection.setup import Parameters, Study, has_fixed_rows
@@ -271,12 +281,11 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             self.ranking_[members] = self.ranking_[first]
             self.scores_[members] = self.scores_[first]
         self.support_ = self.ranking_ == 1
-        self.stop_reason_ = selection.reason + figures.forecast
-        self.stop_reason_ += leak_notice(columns) + drift_notice(columns)
         self.task_ = "; ".join(study.notes)
         self._n_rows = study.n_given
         self._steps = steps
         self._columns = columns
+        self.stop_reason_ = selection.reason + figures.forecast + self._notice()
         self._curve = figures.curve
         self._curve_kind = figures.kind
         self._is_relevant = self.n_features_to_select == "relevant"
@@ -372,10 +381,14 @@ class PSSSelector(SelectorMixin, BaseEstimator):
                 they are estimated from random orders, and those from the twelfth on share evenly.
             "direction"
                 "increasing", "decreasing" or "non-monotonic": how the target changes along the
-                column, with the other selected columns held fixed. For two classes it is the
-                probability of the later label, and for censored times the hazard. It is null for
-                categories, feature groups, several targets, and three or more unordered classes.
-                Trust it only where the importance is well above its error.
+                column, with the other selected columns held fixed. It is "unclear" if the change
+                could be chance, or if those columns nearly determine this one. For two classes it
+                is that of the later label's probability, and for censored times of the hazard. It
+                is null for categories, feature groups, several targets, and three or more unordered
+                classes.
+            "direction_alone"
+                The same if no other selected column is held fixed. Both directions adjust for the
+                `given` columns, and compare rows within `groups` if the fit did.
             "substitute"
                 The unselected column that replaces it at least cost, or null if none wins back half
                 of the loss.
@@ -389,6 +402,52 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         [('x3', 'decreasing'), ('x1', 'non-monotonic')]
         """
         return self._explanation(X, y, groups, sample_weight).table
+
+    def report(
+        self,
+        X: Any,
+        y: Any,
+        path: str | os.PathLike[str],
+        groups: Any = None,
+        sample_weight: Any = None,
+    ) -> None:
+        """Write a web page that explains the selection to a reader who does not use Python.
+
+        It gives the score in the selector's metric, each column's share and direction from
+        `explain`, the effects, the curve, any warnings, and why the other columns were left out.
+        The page needs no other file. Writing it needs matplotlib, and takes about as long as
+        `explain`.
+
+        Parameters
+        ----------
+        X, y
+            As for `explain`. The page takes its names from them, and shows their categories and
+            typical values.
+        path : str or path
+            The HTML file to write. An existing file is replaced.
+        groups, sample_weight
+            As for `explain`.
+        """
+        check_is_fitted(self, "order_")
+        file = Path(path).expanduser()
+        if file.is_dir() or not file.absolute().parent.is_dir():
+            raise ValueError(f"path={str(path)!r} must name a file in a folder that exists.")
+        import_extra("matplotlib", "report")
+        with collected_warnings() as messages:
+            study = self._study_to_explain(X, y, groups, sample_weight)
+            page = selection_page(
+                FittedSelection(self, X, y, groups, sample_weight),
+                targets=target_names(study),
+                given=[study.roles.names[j] for j in study.roles.given],
+                is_survival=study.target.is_censored,
+                warnings=messages,
+                provenance=python_provenance(self, study.n_given),
+            )
+        save_page(page, file)
+
+    def _notice(self) -> str:
+        """Return the sentences on leaks and drift with which `stop_reason_` ends."""
+        return leak_notice(self._columns or {}) + drift_notice(self._columns or {})
 
     def _explanation(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Explanation:
         study = self._study_to_explain(X, y, groups, sample_weight)

@@ -85,7 +85,7 @@ def effects(
 
     title = f"Change in the {result.quantity}"
     if result.average is not None:
-        title += f" from its average of {as_number(result.average)}"
+        title += f", from its average of {as_number(result.average)}"
     title += f", with {BAND_ERRORS} standard errors to either side."
     if is_within:
         title += " Rows are compared within their groups."

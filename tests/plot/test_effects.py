@@ -127,3 +127,9 @@ def test_long_names_of_targets_and_classes_are_shortened(rng, kind):
     entries = [text.get_text() for legend in figure.legends for text in legend.texts]
     assert figure.get_suptitle().count("\n") < 4 and len(set(entries)) == len(entries)
     assert all(len(entry) < 110 for entry in entries)
+
+
+def test_a_rare_value_between_common_ones_gets_no_point_of_its_own(z):
+    months = np.repeat([11, 12, 13, 24, 36, 37], [2, 600, 3, 700, 694, 1])
+    (ax,) = draw(months[:, None], months + z, 1)
+    assert ax.lines[0].get_xdata().tolist() == [12, 24, 36]

@@ -9,8 +9,15 @@ import numpy as np
 # A column is cut into at most this many bins, of about this many rows or more.
 MOST_BINS = 10
 BIN_ROWS = 20
+# A bin is small if it has fewer than BIN_ROWS rows, and less than this share of all the rows.
+SMALL_SHARE = 0.05
 
 Bins = tuple[str, np.ndarray, list[str], np.ndarray]
+
+
+def is_small(sizes: np.ndarray, n_rows: int) -> np.ndarray:
+    """Flag the bins that hold only a handful of all the `n_rows` rows."""
+    return sizes < min(BIN_ROWS, SMALL_SHARE * n_rows)
 
 
 def number_bins(values: np.ndarray, originals: np.ndarray) -> Bins:
@@ -24,6 +31,12 @@ def number_bins(values: np.ndarray, originals: np.ndarray) -> Bins:
         middle_ranks = (counts.cumsum() - counts / 2) / len(present)
         level = np.unique((middle_ranks * n_bins).astype(int)[level], return_inverse=True)[1]
     sizes = np.bincount(level)
+    # Between common values, ties can leave a bin of a few rows. It joins its smaller neighbour.
+    while len(sizes) > 2 and is_small(sizes, len(values)).any():
+        smallest = int(sizes.argmin())
+        before, _, after = np.pad(sizes, 1, constant_values=len(values))[smallest : smallest + 3]
+        level = level - (level >= smallest + (after < before))
+        sizes = np.bincount(level)
     middles = present[sizes.cumsum() - (sizes + 1) // 2]
     bins = np.full(len(values), len(sizes))
     bins[present] = level

@@ -8,12 +8,12 @@ from scipy import optimize, special
 
 from infoselect._columns import column_values
 from infoselect._selection.explain.bins import (
-    BIN_ROWS,
     MOST_BINS,
     Bins,
     category_bins,
     dummy_level,
     is_high,
+    is_small,
     number_bins,
 )
 from infoselect._selection.explain.outputs import effect_outputs, magnitudes
@@ -30,8 +30,6 @@ KNOTS = (-1.5, -0.7, 0.7, 1.5)
 # by this share of its squares. With many rows, any small wiggle would be significant.
 LEVEL = 0.01
 LEAST_MISFIT = 0.1
-# A bin is small if it has fewer than BIN_ROWS rows, and less than this share of all the rows.
-SMALL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -222,9 +220,6 @@ class _EffectFitter:
         within = next((each for each in preferred if each.varies(values)), None)
         return within or last, within is not None or self._study.is_panel
 
-    def _is_small(self, n_rows: np.ndarray) -> np.ndarray:
-        return n_rows < min(BIN_ROWS, SMALL_SHARE * len(self._rows))
-
     def effect(self, position: int) -> Effect:
         """Return the effect of a chosen column or feature group."""
         roles = self._study.roles
@@ -245,7 +240,7 @@ class _EffectFitter:
         kind, bins, labels, x = binning
         flags = bins == np.arange(len(labels))[:, None]
         n_rows = flags.sum(axis=1)
-        is_small = self._is_small(n_rows)
+        small = is_small(n_rows, len(self._rows))
         shares = flags @ self._weight / self._weight.sum()
         is_missing = np.isnan(x)[bins]
         line = np.array([centred_ranks(values), is_missing])
@@ -259,7 +254,7 @@ class _EffectFitter:
             own = slice(len(self._scale))
             scaled = means[own] * self._scale, errors[own] * self._scale
             effect = Effect(
-                name, kind, labels, x, n_rows, is_small, *scaled, self._limits, is_within, trends[0]
+                name, kind, labels, x, n_rows, small, *scaled, self._limits, is_within, trends[0]
             )
             if not self._has_ranks:
                 return effect
@@ -270,7 +265,7 @@ class _EffectFitter:
             return replace(effect, on_ranks=on_ranks)
 
         basis = regression.basis(members, is_missing)
-        tested = flags[~is_small | (n_rows == n_rows.max())] if kind == "category" else line[:1]
+        tested = flags[~small | (n_rows == n_rows.max())] if kind == "category" else line[:1]
         is_determined = regression.is_determined(tested, basis)
         return replace(given(basis), alone=given(self._no_basis), is_determined=is_determined)
 
@@ -294,10 +289,8 @@ class _EffectFitter:
             pairs = zip(flags, bases, strict=True)
             parts = [regression.coefficients(f[None], basis, np.zeros(1)) for f, basis in pairs]
             means, errors = np.concatenate(parts, axis=2)[:, : len(self._scale)] * self._scale
-            is_small = self._is_small(n_rows)
-            return Effect(
-                name, "group", labels, x, n_rows, is_small, means, errors, limits, is_within
-            )
+            small = is_small(n_rows, len(self._rows))
+            return Effect(name, "group", labels, x, n_rows, small, means, errors, limits, is_within)
 
         bases = [regression.basis([member]) for member in members]
         is_determined = any(map(regression.is_determined, np.array(lines)[:, None], bases))

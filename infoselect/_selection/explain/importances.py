@@ -134,6 +134,7 @@ def explain_columns(
             pl.Series("error", np.array(errors, float), nan_to_null=True),
             pl.Series("share", shares, nan_to_null=True),
             pl.Series("direction", directions, pl.String),
+            pl.Series("direction_alone", [e.direction_alone for e in effects.effects], pl.String),
             pl.Series("substitute", substitutes, pl.String),
         ]
     )

@@ -18,7 +18,7 @@ from infoselect._selection.search import Search
 from infoselect._selection.setup import Study
 from infoselect._selection.sizing import Selection
 from infoselect._stats import centre_and_normalize
-from infoselect._words import listed
+from infoselect._words import listed, quoted
 
 Record = dict[str, Any]
 
@@ -124,7 +124,7 @@ def leak_notice(columns: Record) -> str:
     """Return sentences on the columns that may be leaks, or an empty string."""
     notice = ""
     for key, _, claim in LEAKS:
-        if names := [repr(columns["feature"][j]) for j in np.flatnonzero(columns.get(key, []))]:
+        if names := [quoted(columns["feature"][j]) for j in np.flatnonzero(columns.get(key, []))]:
             notice += f" {claim} by {listed(names, most=3)}."
     advice = " That is usually a leak: check that the values are known before the target is."
     return notice and notice + advice
@@ -132,7 +132,7 @@ def leak_notice(columns: Record) -> str:
 
 def drift_notice(columns: Record) -> str:
     """Return a sentence on the drifting columns, or an empty string."""
-    names = [repr(columns["feature"][j]) for j in np.flatnonzero(columns["is_drifting"])]
+    names = [quoted(columns["feature"][j]) for j in np.flatnonzero(columns.get("is_drifting", []))]
     if not names:
         return ""
     return f" The link with the target has faded or turned for {listed(names, most=3)}."

@@ -14,7 +14,7 @@ from infoselect._selection.sizing.scoring import Scoring
 from infoselect._selection.sizing.validation import Validation
 from infoselect._selection.store import ColumnStatistics
 from infoselect._threads import Threads
-from infoselect._words import counted, setting
+from infoselect._words import counted, quoted, setting
 
 # Where no step passes, three tests may still show a signal: all at the level, or one at its
 # share of it. The global test has the most power against many weak columns. Larger shares would
@@ -337,8 +337,8 @@ def _refusal(
     """Return the sentence that says why the forward steps ended."""
     if (refused := path.refused) is not None:
         return (
-            f"No further column or pair passed the test: the best, {names[refused.column]!r}, has"
-            f" p = {refused.p_value:.2g}, above alpha = {settings.alpha:g}."
+            f"No further column or pair passed the test: the best, {quoted(names[refused.column])},"
+            f" has p = {refused.p_value:.2g}, above alpha = {settings.alpha:g}."
         )
     if len(path.steps) >= statistics.is_candidate.sum():
         return "No column is left that varies and is not a copy of a chosen one."
