@@ -18,7 +18,16 @@ from infoselect import PSSSelector
 from seeds import generators
 from target_kinds import KINDS, records
 
-COLUMNS = ["feature", "position", "importance", "error", "direction", "substitute"]
+COLUMNS = [
+    "feature",
+    "position",
+    "importance",
+    "error",
+    "share",
+    "direction",
+    "direction_alone",
+    "substitute",
+]
 
 
 def explain(X, y, k=2, groups=None, sample_weight=None, **settings):
