@@ -15,6 +15,8 @@ import infoselect
 from infoselect._cli import main
 from infoselect._cli.provenance import command_provenance
 
+from target_kinds import KINDS
+
 pytest.importorskip("matplotlib")
 
 SCRIPT = "<script>document.title='run'</script>"
@@ -195,3 +197,13 @@ def test_a_selector_of_an_earlier_release_reports(path, tmp_path):
         objects, X, _ = pickle.loads(path.read_bytes())
     objects["selector"].report(X, X[:, 0] > 0, tmp_path / "page.html")
     assert "x0" in rows_of((tmp_path / "page.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "kind, words",
+    [("censored times", "the time to an event"), ("2 targets", "predict size, kind")],
+)
+def test_python_names_other_kinds_of_target_and_the_given_columns(report, rng, kind, words):
+    X = rng.normal(size=(300, 4))
+    page = report(X, KINDS[kind](rng, *X[:, :3].T), 2, given=[3])
+    assert words in page and "allowing for x3" in page
