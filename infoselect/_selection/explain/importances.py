@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from infoselect._selection.explain.effects import Effects, measure_effects
 from infoselect._selection.explain.seen import may_have_seen
-from infoselect._selection.explain.shares import shapley_values
+from infoselect._selection.explain.shares import linear_score, shapley_values
 from infoselect._selection.explain.swaps import MOST_FITTED, measure_swaps
 from infoselect._selection.search import (
     CrossFitter,
@@ -38,6 +38,9 @@ SUBSTITUTES_TRIED = 2
 # take longer than a fit.
 ENSEMBLES = 28
 MOST_REPEATS = 3
+# The linear fit that steadies the shares ends after this many terms, as its cost grows with their
+# cube.
+LINEAR_TERMS = 128
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ def explain_columns(
             is_used[:, index] = [np.isin([column, *twins[index]], own).any() for own in picks]
     columns = np.unique([*chosen, *(column for some in stand_ins for column in some)])
     sample = ModelInputs(candidates, folds, columns.astype(np.int64))
-    model = _model(study, sample, Response.of(plan, fit), scoring, threads, len(chosen))
+    response = Response.of(plan, fit)
+    model = _model(study, sample, response, scoring, threads, len(chosen))
     metric = model.shown_metric.name
     effects = measure_effects(study, chosen)
     every = frozenset(range(len(chosen)))
@@ -125,6 +129,9 @@ def explain_columns(
             len(chosen),
             0 if scoring is not None and scoring.estimator is not None else ENSEMBLES,
             plan.rng(Stream.SHARES),
+            linear_score(
+                *sample.terms(np.searchsorted(columns, chosen), LINEAR_TERMS), response.values
+            ),
         )
     table = pl.DataFrame(
         [

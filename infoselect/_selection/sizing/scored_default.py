@@ -65,9 +65,12 @@ class ScoredDefault:
         )
         self._prior = np.average(outputs, 0, weight)
         residuals = outputs - self._prior
+        self._offset = np.tile(self._prior, (len(outputs), 1))
         if plan.target.adjustment is not None:
-            residuals = plan.target.adjustment.take(plan.sample).residuals(outputs.T).T
-        self._offset = outputs - residuals
+            adjusted = plan.target.adjustment.take(plan.sample).residuals(outputs.T).T
+            # Rounded, or the last bits of the difference would tell a metric of ranks the class.
+            self._offset += (residuals - adjusted).astype(np.float32)
+            residuals = adjusted
         self._scale = np.abs(residuals).mean() or 1.0
         values = np.ascontiguousarray(residuals / self._scale, np.float32)
         self._model = DefaultModel(sample, Response(values, weight, [], None), threads, n_tested)

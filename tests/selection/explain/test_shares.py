@@ -60,3 +60,11 @@ def test_the_parts_of_a_sum_are_a_leak(mode, noise, rng):
     X = pd.DataFrame(rng.normal(size=(1000, 4)), columns=[*"abcd"])
     selector = PSSSelector(mode).fit(X, X["a"] + X["b"] + 0.5 * noise * rng.normal(size=1000))
     assert ("leak" in selector.stop_reason_) == (noise == 0)
+
+
+def test_many_copies_split_their_share_evenly(rng):
+    cause = rng.normal(size=1500)
+    X = cause[:, None] + 0.3 * rng.normal(size=(1500, 7))
+    y = cause + 0.5 * rng.normal(size=1500)
+    shares = PSSSelector(7, estimator=Ridge()).fit(X, y).explain(X, y)["share"].to_numpy()
+    assert shares == pytest.approx(0.79 / 7, abs=0.05)

@@ -130,3 +130,9 @@ def test_a_regressor_on_censored_times_is_told_so(table):
     y = np.rec.fromarrays([X[:, 1] < 1, np.exp(z)], names="event,time")
     with pytest.raises(ValueError, match="censored times"):
         PSSSelector(1, estimator=Ridge()).fit(X, y)
+
+
+@pytest.mark.parametrize("share", [0.13, 0.24, 0.37])
+def test_rounding_does_not_tell_a_model_of_no_columns_the_class(share, rng):
+    X, y = rng.normal(size=(700, 2)), rng.random(700) < share
+    assert scores(PSSSelector(1, scoring="roc_auc").fit(X, y))[0] == 0.5
