@@ -81,12 +81,12 @@ def unknown_column(name: object, names: Sequence[str]) -> str:
 
 
 def import_extra(module: str, needed_by: str) -> Any:
-    """Import a module of MNE or matplotlib, or raise an error that says how to install it."""
+    """Import a module of an optional package, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        extra = {"mne": "eeg", "matplotlib": "plot"}[package]
+        extra = {"mne": "eeg", "matplotlib": "plot", "deltalake": "delta"}[package]
         message = f"{needed_by} needs the {extra!r} extra: run `pip install {package}`."
         raise ImportError(message) from None
 

@@ -121,6 +121,7 @@ def _load(source: _Source, data_home: str | os.PathLike[str] | None) -> pl.DataF
 
 def _download(source: _Source) -> bytes:
     """Return the bytes of the archive, with a progress bar and within the size limit."""
+    # `urlretrieve` has no timeout, and scikit-learn's `fetch_file` has no limit on the size.
     received = bytearray()
     with urllib.request.urlopen(source.url, timeout=_TIMEOUT_SECONDS) as response:
         total = -(-response.length // 1024) if response.length else None

@@ -18,7 +18,7 @@ from infoselect import plot
 from infoselect._cli import display, files
 from infoselect._cli.provenance import command_provenance
 from infoselect._columns import as_table, in_memory
-from infoselect._io import TABLE_SUFFIXES, write_table
+from infoselect._io import TABLE_SUFFIXES, as_options, read_with_dask, write_table
 from infoselect._measures import related_together
 from infoselect._pages import FittedSelection, save_page, selection_page
 from infoselect._selection import find_lags
@@ -204,7 +204,7 @@ def _records(event: Any, times: Any, entry: Any) -> np.ndarray:
 def _select_on_cluster(arguments: Namespace) -> FittedSelection:
     """Fit to a Parquet table on the Dask cluster, write any --output, and return the fit."""
     try:
-        import dask.dataframe
+        import dask.dataframe  # noqa: F401
         from distributed import Client
     except ImportError:
         raise ImportError(
@@ -212,7 +212,7 @@ def _select_on_cluster(arguments: Namespace) -> FittedSelection:
         ) from None
     source = files.parquet_source(arguments)
     with Client(arguments.scheduler, timeout=10):
-        table = dask.dataframe.read_parquet(source)
+        table = read_with_dask(source, as_options(text_columns=arguments.categorical))
         files.check_columns(arguments.drop, list(table.columns), [])
         kept = table.drop(columns=arguments.drop)
         fit, reduced = _select(kept, arguments, arguments.categorical)

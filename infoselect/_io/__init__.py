@@ -6,7 +6,7 @@ give a grid of strings, in which `layout` and `headers` find the table, and whos
 `values` and `dates` convert. `regular` is a fast path for long and well-formed text.
 """
 
-from infoselect._io.folders import refuse_versioned_table
+from infoselect._io.folders import read_with_dask, refuse_versioned_table
 from infoselect._io.read import as_options, find_table, read_table
 from infoselect._io.recordings import (
     MNE_SUFFIXES,

@@ -17,7 +17,8 @@ from infoselect._words import option
 IGNORED_MEMBER = r"/$|^__MACOSX/|(^|/)\.(?!\.?/)"
 # The documents that come with a table.
 DOCUMENT_MEMBER = (
-    r"(^|/)(readme|licen[cs]e|citation)[^/]*$|(^|/)index$|\.(names|md|pdf|html?|docx?|png|jpe?g)$"
+    r"(^|/)(readme|licen[cs]e|citation)(?![^/]*\.(csv|tsv|parquet|arff|xlsx?|jsonl)\b)[^/]*$"
+    r"|(^|/)index$|\.(names|md|pdf|html?|docx?|png|jpe?g)$"
 )
 # Files within files are opened to this depth. An archive can hold itself.
 MAX_LAYERS = 4
@@ -55,6 +56,11 @@ def unpack(data: bytes, member: str | None) -> tuple[bytes, str | None]:
                 data = _read_member(archive, name)
             else:
                 break
+        except NotImplementedError as error:
+            raise ValueError(
+                f"It uses a zip feature that Python lacks, such as Deflate64 ({error}). Unpack it"
+                " with another program first."
+            ) from None
         except DAMAGE_ERRORS as error:
             state = (
                 f"{compression} data is damaged" if compression else "zip data is damaged or locked"

@@ -1,10 +1,13 @@
 """Reads the bytes of a path or a stream within a size limit, and decodes them into text."""
 
 import codecs
-import re
+import contextlib
+import math
 import sys
 from pathlib import Path
 from typing import IO, Any
+
+import charset_normalizer
 
 from infoselect._checks import warn
 from infoselect._words import option
@@ -12,13 +15,7 @@ from infoselect._words import option
 # Irregular text takes over ten times its size in memory while it is read.
 MAX_BYTES = 2 << 30
 CHUNK = 1 << 24
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
 def check_size(size: int) -> None:
@@ -57,11 +54,16 @@ def read_bytes(source: Any) -> bytes:
 def decode(data: bytes, encoding: str | None) -> str:
     """Decode `data`, detecting the encoding if none is given, and normalize its line ends."""
     try:
-        text = data.decode(encoding or _detect_encoding(data))
+        text = data.decode(encoding) if encoding else _decode_unnamed(data)
     except LookupError:
         raise ValueError(f"The encoding {encoding!r} is unknown. Try utf-8 or cp1252.") from None
     except UnicodeDecodeError as error:
-        raise _decoding_error(data, error.start, error.encoding) from None
+        line = data.count(b"\n", 0, error.start) + 1
+        example = data[error.start : error.start + 4].hex(" ")
+        raise ValueError(
+            f"Line {line} is not {encoding or 'UTF-8'} text (it has the bytes {example}). Name"
+            f" the encoding, such as cp1251 or shift_jis, with {option('encoding')}."
+        ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
@@ -71,40 +73,27 @@ def decode(data: bytes, encoding: str | None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decoding_error(data: bytes, position: int, encoding: str) -> ValueError:
-    line = data.count(b"\n", 0, position) + 1
-    example = data[position : position + 4].hex(" ")
-    return ValueError(
-        f"Line {line} is not {encoding} text (it has the bytes {example}). Name"
-        f" the encoding, such as cp1251 or shift_jis, with {option('encoding')}."
-    )
-
-
-def _detect_encoding(data: bytes) -> str:
-    """Return the encoding, judged by a byte order mark, by null bytes, or by valid UTF-8.
-
-    Other text is taken for Windows-1252 with a warning, or refused if it does not look Western.
-    """
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
+def _decode_unnamed(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, or raise a UnicodeDecodeError."""
+    # charset_normalizer judges text as prose, and can take a table with symbols such as ° and µ
+    # for UTF-16. So null bytes or a byte order mark decide that, and valid UTF-8 is not put to it.
     head = data[:4096]
-    # In UTF-16, every second byte of Latin text is null.
-    even_nulls = head[::2].count(0)
-    odd_nulls = head[1::2].count(0)
-    if max(even_nulls, odd_nulls) > len(head) / 4 > 10 * min(even_nulls, odd_nulls):
-        return "utf-16-be" if even_nulls > odd_nulls else "utf-16-le"
-    if b"\0" in head:
-        return "latin-1"  # Binary; the caller says so.
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        # Western text has accents here and there. Other scripts fill whole words with high bytes.
-        if re.search(rb"[\x80-\xff]{3}", data):
-            raise _decoding_error(data, error.start, "UTF-8") from None
+    is_wide = head.startswith((codecs.BOM_LE, codecs.BOM_BE)) or head.count(0) > len(head) / 4
+    if not is_wide:
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode()
+    match = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=WIDE_ENCODINGS if is_wide else ["cp1252"],
+        threshold=math.inf if is_wide else 0.2,
+        preemptive_behaviour=False,
+    ).best()
+    if match is None or head.startswith(codecs.BOM_UTF8) or (b"\0" in head and not is_wide):
+        # The caller reports the null bytes of a binary file, or else the first invalid byte.
+        return data.decode("latin-1" if b"\0" in head else "utf-8")
+    if not is_wide:
         warn(
             "The file is not UTF-8, and is read as Windows-1252. If letters look wrong, name its"
             f" encoding with {option('encoding')}."
         )
-        return "cp1252"
-    return "utf-8"
+    return str(match)

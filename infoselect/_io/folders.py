@@ -1,20 +1,16 @@
-"""Lists the Parquet parts of a table that is stored as a folder, with their partition keys.
+"""Lists the parts of a folder of Parquet files, types its partition keys, and scans Delta Lake."""
 
-A plain folder consists of all its parts. A Delta Lake folder also keeps the parts that were
-deleted or overwritten, and only its transaction log says which ones are current.
-"""
-
-import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
 
-# For each part, by its path relative to the folder: the text of each partition key.
-Parts = dict[Path, dict[str, str | None]]
+from infoselect._checks import import_extra
+from infoselect._io import values
+from infoselect._io.options import Options
 
 # Table formats whose folders keep deleted rows: the files that show each, and how to export it.
 VERSIONED_FORMATS = {
@@ -24,22 +20,21 @@ VERSIONED_FORMATS = {
 }
 
 
-def list_parts(folder: Path, is_parquet: Callable[[Path], bool]) -> Parts:
-    """Return the current parts of the table in `folder`, in the order of their numbers."""
-    if (folder / "_delta_log").is_dir():
-        parts = _replay_delta_log(folder)
-    else:
-        refuse_versioned_table(folder)
-        parts = {}
-        for path in folder.rglob("*"):
-            part = path.relative_to(folder)
-            is_hidden = any(re.match(r"[._][^=]*$", name) for name in part.parts)
-            if path.is_file() and not is_hidden and (path.suffix == ".parquet" or is_parquet(path)):
-                parts[part] = _keys_in_path(part)
+def list_parts(folder: Path, is_parquet: Callable[[Path], bool]) -> list[Path]:
+    """Return the relative paths of the parts in `folder`, in the order of their numbers.
+
+    polars would put part 10 before part 2, and refuses a folder that also holds other files.
+    """
+    refuse_versioned_table(folder)
+    parts = []
+    for path in folder.rglob("*"):
+        part = path.relative_to(folder)
+        is_hidden = any(re.match(r"[._][^=]*$", name) for name in part.parts)
+        if path.is_file() and not is_hidden and (path.suffix == ".parquet" or is_parquet(path)):
+            parts.append(part)
     if not parts:
         raise ValueError("It is a folder without Parquet parts. Name one of its files.")
-    order = sorted(parts, key=lambda part: re.sub(r"\d+", lambda n: n[0].zfill(20), str(part)))
-    return {part: parts[part] for part in order}
+    return sorted(parts, key=lambda part: re.sub(r"\d+", lambda n: n[0].zfill(20), str(part)))
 
 
 def refuse_versioned_table(folder: Path) -> None:
@@ -65,63 +60,85 @@ def _export_first(table_format: str, reason: str) -> ValueError:
     )
 
 
-def _keys_in_path(part: Path) -> dict[str, str | None]:
-    """Return the partition keys that Hive-style subfolders, named key=value, give a part."""
-    pairs = (unquote(name).split("=", 1) for name in part.parts[:-1] if "=" in name)
-    return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
-
-
-def _replay_delta_log(folder: Path) -> Parts:
-    """Return the parts that the commits of a Delta Lake table have added and not removed.
-
-    A table is refused if its first commits are gone, or if its parts cannot be read as they are.
-    """
-    log = folder / "_delta_log"
-    commits = sorted(path for path in log.glob("*.json") if path.stem.isdigit())
-    if not commits or [int(path.stem) for path in commits] != list(range(len(commits))):
-        raise _export_first("Delta Lake", "its log does not hold every commit")
-    entries: dict[str, dict[str, Any]] = {}
+def scan_delta(folder: Path) -> pl.LazyFrame:
+    """Scan the current rows of a Delta Lake table."""
+    deltalake = import_extra("deltalake", "Reading a Delta Lake table")
     try:
-        for commit in commits:
-            lines = commit.read_bytes().splitlines()
-            actions = [json.loads(line) for line in lines if line.strip()]
-            # A commit may remove a part and add it again, in either order.
-            for action in actions:
-                if action.get("remove"):
-                    entries.pop(unquote(action["remove"]["path"]), None)
-            for action in actions:
-                if action.get("add"):
-                    entries[unquote(action["add"]["path"])] = action["add"]
-                settings = (action.get("metaData") or {}).get("configuration") or {}
-                if settings.get("delta.columnMapping.mode", "none") != "none":
-                    raise _export_first("Delta Lake", "it uses column mapping")
-    except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
-        raise _export_first("Delta Lake", f"its commit {commit.name} is damaged") from None
-    parts: Parts = {}
-    for name, entry in entries.items():
-        part = Path(name)
-        if entry.get("deletionVector"):
-            raise _export_first("Delta Lake", "it marks deleted rows with deletion vectors")
-        if part.is_absolute() or ".." in part.parts or not (folder / part).is_file():
-            raise _export_first("Delta Lake", f"its part {name} is not in the folder")
-        keys = entry.get("partitionValues") or {}
-        parts[part] = {key: value or None for key, value in keys.items()}
-    if not parts:
-        raise ValueError("It is a Delta Lake table whose current version has no rows.")
-    return parts
+        scan = pl.scan_delta(str(folder.resolve()))
+        scan.select(pl.len()).collect()  # The scan is lazy, and meets a fault only when it runs.
+    except (deltalake.exceptions.DeltaError, pl.exceptions.PolarsError, OSError) as error:
+        raise ValueError(
+            f"It is a Delta Lake table that polars cannot read ({error}). Export the current rows"
+            " as Parquet with the program that wrote it."
+        ) from None
+    return scan
 
 
-def partition_types(parts: Parts, text_columns: tuple[str, ...]) -> dict[str, type[pl.DataType]]:
-    """Return the type of each partition key: integers, floats or text.
+def _key_names(path: Path) -> list[str]:
+    return [name.partition("=")[0] for name in path.parent.parts if "=" in name]
 
-    A key stays text if numbers would merge two of its values, such as 007 and 7, or lose digits.
+
+def partition_keys(folder: Path, part: Path, needs_pyarrow: bool) -> pl.DataFrame:
+    """Return one row of strings: the keys that subfolders such as week=2 give a part."""
+    if not (names := _key_names(part)):
+        return pl.DataFrame()
+    if needs_pyarrow:
+        import pyarrow.dataset as ds
+
+        keys = ds.get_partition_keys(ds.partitioning(**_as_strings(names)).parse(part.as_posix()))
+        return pl.DataFrame([keys], dict.fromkeys(map(unquote, names), pl.String))
+    path = folder / part
+    # polars wants a type for each key in the whole path, even for those above `folder`.
+    strings = dict.fromkeys(_key_names(path), pl.String)
+    # With an empty schema, the types that the part stores are not looked at.
+    scan = pl.scan_parquet(
+        path,
+        glob=False,
+        hive_partitioning=True,
+        hive_schema=strings,
+        schema={},
+        extra_columns="ignore",
+    )
+    return scan.head(1).collect()[names].rename(unquote)
+
+
+def _as_strings(names: Iterable[str]) -> dict[str, Any]:
+    """Return the arguments of a pyarrow partitioning that leaves the keys as strings."""
+    import pyarrow as pa
+
+    return {"flavor": "hive", "schema": pa.schema({unquote(name): pa.string() for name in names})}
+
+
+def typed_keys(texts: pl.DataFrame, options: Options) -> pl.DataFrame:
+    """Convert partition keys from strings, by the same rule as the columns of a text file."""
+    cells = texts.select(pl.all().str.strip_chars().replace("", None))
+    return values.typed_table(cells, texts.columns, lambda _: "a folder's name", options, ",")
+
+
+def read_with_dask(source: str, options: Options) -> Any:
+    """Return a Dask table of Parquet parts, whose keys have the types that `read_table` gives.
+
+    Dask itself makes categories of the keys, and merges 007 with 7.
     """
-    types: dict[str, type[pl.DataType]] = {}
-    for key in {key for keys in parts.values() for key in keys}:
-        texts = pl.Series([keys.get(key) for keys in parts.values()], dtype=pl.String)
-        texts = texts.drop_nulls().unique()
-        dtype = pl.Int64 if texts.str.contains(r"^[-+]?\d+$").all() else pl.Float64
-        numbers = texts.cast(dtype, strict=False)
-        is_lossless = not numbers.has_nulls() and numbers.n_unique() == len(texts)
-        types[key] = dtype if is_lossless and key not in text_columns else pl.String
-    return types
+    import dask.dataframe as dd
+    import fsspec
+
+    stored = dd.read_parquet(source, dataset={"partitioning": None})
+    system, root = fsspec.core.url_to_fs(source)
+    parts = [Path(path.removeprefix(root)) for path in system.find(root) or system.glob(root)]
+    names = dict.fromkeys(name for part in parts for name in _key_names(part))
+    if not (added := [name for name in names if unquote(name) not in stored.columns]):
+        return stored
+    table = dd.read_parquet(source, dataset={"partitioning": _as_strings(added)})
+    keys = list(map(unquote, added))
+    texts = table[keys].drop_duplicates().compute()
+    for key, column in zip(keys, typed_keys(pl.from_pandas(texts), options), strict=True):
+        lookup = column.to_pandas().set_axis(texts[key])
+        table[key] = table[key].map_partitions(
+            _look_up, lookup.to_dict(), lookup.dtype, meta=(key, lookup.dtype)
+        )
+    return table
+
+
+def _look_up(texts: Any, lookup: dict[str, Any], dtype: Any) -> Any:
+    return texts.map(lookup).astype(dtype)

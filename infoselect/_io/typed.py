@@ -18,14 +18,12 @@ from infoselect._io import folders
 from infoselect._io.options import Options
 from infoselect._io.table import LoadedTable
 from infoselect._io.values import as_text
+from infoselect._words import option
 
 # 16 GB as float64.
 MAX_CELLS = 2_000_000_000
 
 Source = Path | bytes
-
-# A time zone such as +05:30 in a serialized Arrow schema, where a string follows its length.
-FRACTIONAL_ZONE = rb"(?<=\x06\0\0\0)[-+]\d\d:(?!00)\d\d(?=\0)"
 
 
 @dataclass(frozen=True)
@@ -34,11 +32,13 @@ class Metadata:
 
     `types` gives each column's type in pandas. `indexes` names the columns that hold the index.
     `ranges` holds a named RangeIndex, which is stored as its bounds and not as a column.
+    `needs_pyarrow` is true if a time zone is an offset, with which polars may not open the file.
     """
 
     types: dict[str, str]
     indexes: list[str]
     ranges: dict[str, range]
+    needs_pyarrow: bool = False
 
 
 def _opened(source: Source) -> IO[bytes]:
@@ -59,13 +59,12 @@ def is_parquet(source: Source) -> bool:
 def read_typed(source: Source, options: Options) -> LoadedTable | None:
     """Read a Parquet, Feather or .npy file, or a folder. Return None for any other format."""
     if isinstance(source, Path) and source.is_dir():
+        if (source / "_delta_log").is_dir():
+            return _collect(folders.scan_delta(source), Metadata({}, [], {}))
         return _read_parts(source, options)
-    if is_parquet(source):
-        metadata = _read_metadata(source)
-        return _collect(_add_range_index(_scan_parquet(source), metadata), metadata)
     head = head_of(source)
-    if head.startswith(b"ARROW1\0\0"):
-        return _read_feather(source)
+    if is_parquet(source) or head.startswith(b"ARROW1\0\0"):
+        return _collect(*_scan(source))
     return LoadedTable(_read_npy(source)) if head.startswith(b"\x93NUMPY") else None
 
 
@@ -99,93 +98,96 @@ def _add_range_index(scan: pl.LazyFrame, metadata: Metadata) -> pl.LazyFrame:
     return scan
 
 
-def _scan_parquet(source: Source) -> pl.LazyFrame:
-    """Scan one Parquet file. Times in a zone such as +05:30, which polars lacks, come in UTC."""
-    with _opened(source) as file:
-        encoded_schema = pl.read_parquet_metadata(file).get("ARROW:schema", "").encode()
-    schema = base64.b64decode(encoded_schema)
-    if re.search(FRACTIONAL_ZONE, schema):
-        data = source.read_bytes() if isinstance(source, Path) else source
-        # A column's name may look like a zone. The names can be read without the Arrow schema.
-        without_schema = b"ARROW:unused".join(data.rsplit(b"ARROW:schema", 1))
-        names = pl.read_parquet_schema(io.BytesIO(without_schema))
-        # The replacement has the same length, so every offset in the file stays valid.
-        schema = re.sub(
-            FRACTIONAL_ZONE,
-            lambda zone: zone[0] if zone[0].decode() in names else b"+00:00",
-            schema,
-        )
-        source = base64.b64encode(schema).join(data.rsplit(encoded_schema, 1))
-    file_or_path = source if isinstance(source, Path) else io.BytesIO(source)
-    return pl.scan_parquet(file_or_path, glob=False, hive_partitioning=False)
+def _scan(source: Source) -> tuple[pl.LazyFrame, Metadata]:
+    """Scan one Parquet or Feather file, and return its metadata too."""
+    schema, pandas_json = _read_footer(source)
+    metadata = _parse_metadata(schema, pandas_json)
+    file = source if isinstance(source, Path) else io.BytesIO(source)
+    if metadata.needs_pyarrow:
+        scan = _read_with_pyarrow(source).lazy()
+    elif is_parquet(source):
+        scan = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+    else:
+        with _opened(source) as opened:
+            scan = pl.scan_ipc(opened)
+    return _add_range_index(scan, metadata), metadata
 
 
-def _read_feather(source: Source) -> LoadedTable:
-    """Read a Feather file: with pyarrow if a time zone is an offset, which polars may lack."""
-    metadata = _read_metadata(source)
-    with contextlib.suppress(ImportError), _opened(source) as file:
-        import pyarrow as pa
+def _read_with_pyarrow(source: Source) -> pl.DataFrame:
+    """Read a file with times in a zone such as +05:30, which polars lacks. They come in UTC."""
+    import pyarrow as pa
+    import pyarrow.dataset as ds
 
-        reader = pa.ipc.open_file(file)
-        if any(re.match("[-+]", getattr(field.type, "tz", None) or "") for field in reader.schema):
-            batches = []
-            n_rows = 0
-            for index in range(reader.num_record_batches):
-                batches.append(reader.get_batch(index))
-                n_rows += len(batches[-1])
-                check_cells(n_rows * len(reader.schema))
-            table = as_frame(pa.Table.from_batches(batches, reader.schema))
-            return _collect(_add_range_index(table.lazy(), metadata), metadata)
-    with _opened(source) as file:
-        return _collect(_add_range_index(pl.scan_ipc(file), metadata), metadata)
+    file_format = ds.ParquetFileFormat() if is_parquet(source) else ds.IpcFileFormat()
+    with pa.OSFile(str(source)) if isinstance(source, Path) else pa.BufferReader(source) as file:
+        fragment = file_format.make_fragment(file)
+        check_cells(fragment.count_rows() * len(fragment.physical_schema))
+        return as_frame(fragment.to_table())
 
 
 def _read_parts(folder: Path, options: Options) -> LoadedTable:
-    """Concatenate the parts of a folder. A partition key that they do not store is added."""
+    """Concatenate the parts of a folder. A partition key that they do not store is added.
+
+    Each part is scanned by itself, as it may have its own index, or floats where another has
+    integers.
+    """
     parts = folders.list_parts(folder, is_parquet)
-    key_types = folders.partition_types(parts, options.text_columns)
-    first_part = next(iter(parts))
-    metadata = _read_metadata(folder / first_part)
-    scans = []
-    for part, keys in parts.items():
-        scan = _scan_parquet(folder / part)
-        if metadata.ranges:
-            scan = _add_range_index(scan, _read_metadata(folder / part))
-        stored_names = scan.collect_schema().names()
-        scans.append(
+    scans, metadata = zip(*(_scan(folder / part) for part in parts), strict=True)
+    schemas = [scan.collect_schema() for scan in scans]
+    rows = [
+        folders.partition_keys(folder, part, own.needs_pyarrow)
+        for part, own in zip(parts, metadata, strict=True)
+    ]
+    keys = pl.concat(rows, how="diagonal")
+    keys = keys[[name for name in keys.columns if any(name not in own for own in schemas)]]
+    keys = folders.typed_keys(keys, options) if keys.width else keys
+    first_names = {*schemas[0], *rows[0].columns}
+    is_text: dict[str, bool] = {}
+    keyed = []
+    start = 0
+    for part, scan, schema, row in zip(parts, scans, schemas, rows, strict=True):
+        if ({*schema, *row.columns} ^ first_names) - set(metadata[0].ranges):
+            raise ValueError(f"{part} has other columns than {parts[0]}. Read them one by one.")
+        for name, dtype in schema.items():
+            if name in options.text_columns or not (dtype.is_numeric() or dtype == pl.String):
+                continue
+            if is_text.setdefault(name, dtype == pl.String) != (dtype == pl.String):
+                raise ValueError(
+                    f"Column {name!r} holds numbers in some parts and text in others ({dtype}"
+                    f" in {part}). Store it with one type, or name it in {option('text_columns')}."
+                )
+        # A part without rows gives no row of keys.
+        own_keys = keys.slice(start, row.height)
+        start += row.height
+        keyed.append(
             scan.with_columns(
-                pl.lit(text, pl.String).cast(key_types[key]).alias(key)
-                for key, text in keys.items()
-                if key not in stored_names
+                pl.lit(own_keys[name]).first() for name in row.columns if name not in schema
             )
         )
-        unshared_names = set(scans[-1].collect_schema()) ^ set(scans[0].collect_schema())
-        if unshared_names - set(metadata.ranges):
-            raise ValueError(f"{part} has other columns than {first_part}. Read them one by one.")
-    return _collect(pl.concat(scans, how="diagonal_relaxed"), metadata)
+    return _collect(pl.concat(keyed, how="diagonal_relaxed"), metadata[0])
 
 
-def _read_metadata(source: Source) -> Metadata:
-    """Return the pandas metadata of a Parquet or Feather file. For Feather it needs pyarrow."""
-    pandas_json = "{}"
-    types = {}
+def _read_footer(source: Source) -> tuple[Any, str | bytes]:
+    """Return a file's Arrow fields and pandas metadata, which for Feather needs pyarrow."""
     footer = None
     if is_parquet(source):
         with _opened(source) as file:
             footer = pl.read_parquet_metadata(file)
-        pandas_json = footer.get("pandas", pandas_json)
+    schema: Any = ()
+    pandas_json = (footer or {}).get("pandas", "{}")
     with contextlib.suppress(ImportError), _opened(source) as file:
         import pyarrow as pa
 
-        if footer is not None:
-            stored = base64.b64decode(footer.get("ARROW:schema", ""))
-            schema = pa.ipc.read_schema(pa.py_buffer(stored)) if stored else pa.schema([])
-        else:
+        if footer is None:
             schema = pa.ipc.open_file(file).schema
             pandas_json = (schema.metadata or {}).get(b"pandas", pandas_json)
-        types = {
-            field.name: "categorical" for field in schema if pa.types.is_dictionary(field.type)
-        }
+        elif stored := footer.get("ARROW:schema"):
+            schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
+    return schema, pandas_json
+
+
+def _parse_metadata(schema: Any, pandas_json: str | bytes) -> Metadata:
+    types = {field.name: "categorical" for field in schema if hasattr(field.type, "index_type")}
     description = json.loads(pandas_json)
     for column in description.get("columns", ()):
         key = "pandas_type" if column.get("pandas_type") == "categorical" else "numpy_type"
@@ -197,7 +199,8 @@ def _read_metadata(source: Source) -> Metadata:
             indexes.append(index)
         elif index.get("name") is not None and str(index["name"]) not in types:
             ranges[str(index["name"])] = range(index["start"], index["stop"], index["step"])
-    return Metadata(types, indexes, ranges)
+    has_offset = any(re.match("[-+]", getattr(field.type, "tz", None) or "") for field in schema)
+    return Metadata(types, indexes, ranges, has_offset)
 
 
 def _restore_type(series: pl.Series, kind: str) -> pl.Series:
@@ -219,7 +222,7 @@ def _restore_type(series: pl.Series, kind: str) -> pl.Series:
 def _read_npy(source: Source) -> pl.DataFrame:
     """Read an array of numbers with one or two dimensions, or a vector of numeric records.
 
-    The header is checked before any memory is allocated, and pickles are never loaded.
+    `np.load` allocates whatever the header claims, so that is checked first. No pickle is loaded.
     """
     with _opened(source) as file:
         is_version_1 = np.lib.format.read_magic(file) == (1, 0)

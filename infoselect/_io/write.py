@@ -11,7 +11,8 @@ import polars as pl
 from infoselect._io.values import as_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Neither polars nor the csv module escapes text that a spreadsheet would run.
+FORMULA_START = r"^([=+\-@\t\r])"
 
 
 @contextmanager
@@ -27,12 +28,11 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def as_csv(table: pl.DataFrame, separator: str = ",") -> str:
     """Return the table as CSV, with an apostrophe before any text that starts like a formula."""
-    formula_start = "^([" + "".join(f"\\x{ord(start):02x}" for start in FORMULA_STARTS) + "])"
-    names = pl.Series(table.columns, dtype=pl.String).str.replace(formula_start, "'${1}")
+    names = pl.Series(table.columns, dtype=pl.String).str.replace(FORMULA_START, "'${1}")
     safe = pl.DataFrame(
         series
         if series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Date, pl.Datetime, pl.Time)
-        else as_text(series).alias("").str.replace(formula_start, "'${1}").alias(series.name)
+        else as_text(series).alias("").str.replace(FORMULA_START, "'${1}").alias(series.name)
         for series in table
     )
     header = pl.DataFrame([pl.Series(str(j), [name]) for j, name in enumerate(names)])

@@ -50,3 +50,19 @@ def test_a_relative_path_in_an_archive_is_not_a_hidden_file(name, sheet):
         archive.writestr(name, b"".join(LINES))
         archive.writestr("./.DS_Store", "litter")
     assert read_table(io.BytesIO(file.getvalue()), sheet=sheet).rows() == ROWS
+
+
+def test_a_table_may_be_named_like_a_document():
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name in ("license_plates.csv", "LICENSE-MIT", "README_first.txt"):
+            archive.writestr(name, b"".join(LINES))
+    assert read_table(io.BytesIO(file.getvalue())).rows() == ROWS
+
+
+def test_deflate64_is_not_called_damage():
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("t.csv", b"".join(LINES))
+    data = bytearray(file.getvalue())
+    data[8] = data[data.index(b"PK\x01\x02") + 10] = 9
+    with pytest.raises(ValueError, match=r"Deflate64.*Unpack"):
+        read_table(io.BytesIO(data))
