@@ -23,7 +23,7 @@ def keep_columns(X: Any, kept: list[int], wanted: type) -> Any:
     if isinstance(X, pl.DataFrame):
         frame = polars_frame([X.to_series(j) for j in kept])
         if wanted not in (np.ndarray, pl.DataFrame):
-            return wanted({series.name: series.to_numpy() for series in frame})
+            return wanted({series.name: _to_numpy(series) for series in frame})
     else:
         frame = X.iloc[:, kept]
         if wanted is pl.DataFrame:
@@ -40,10 +40,15 @@ def as_rows(X: Any) -> Any:
     return np.array(X, object) if has_text else X
 
 
+def _to_numpy(series: pl.Series) -> np.ndarray:
+    """Convert a series to an array, of objects for the 128-bit integers that NumPy lacks."""
+    return np.array(series.to_list(), object) if series.dtype == pl.Int128 else series.to_numpy()
+
+
 def _has_long_ids(frame: Any) -> bool:
     """Return whether a table has an integer that is too large for a float to hold exactly."""
     if isinstance(frame, pl.DataFrame):
-        integers = [series.drop_nulls() for series in frame if series.dtype.is_integer()]
+        integers = [_to_numpy(s.drop_nulls()) for s in frame if s.dtype.is_integer()]
     else:
         integers = [series.dropna() for _, series in frame.items() if series.dtype.kind in "iu"]
     return any((np.abs(np.asarray(series, float)) >= 2**53).any() for series in integers)
@@ -62,16 +67,16 @@ def _to_array(frame: Any) -> np.ndarray:
 def _to_plain_array(frame: Any) -> np.ndarray:
     """Convert a table to a writable array, with a numeric dtype where the columns allow one."""
     if isinstance(frame, pl.DataFrame):
-        if any(dtype.is_temporal() for dtype in frame.dtypes) and len(set(frame.dtypes)) > 1:
-            return np.array(frame.rows(), object)
         dtypes = set(frame.dtypes)
+        if len(dtypes) > 1 and any(d.is_temporal() or d == pl.Int128 for d in dtypes):
+            return np.array(frame.rows(), object)
         is_numeric = all(d.is_integer() or d.is_float() or d == pl.Boolean for d in dtypes)
         if is_numeric or len(dtypes) == 1:
             columns = frame.get_columns()
             if any(dtype.is_float() for dtype in dtypes):
                 # As in polars, a missing boolean beside floats becomes NaN, not None.
                 columns = [s.cast(pl.UInt8) if s.dtype == pl.Boolean else s for s in columns]
-            return np.stack([series.to_numpy() for series in columns]).T
+            return np.stack([_to_numpy(series) for series in columns]).T
         return frame.to_numpy(writable=True)
     if all(dtype.kind in "biuf" for dtype in frame.dtypes) and frame.to_numpy().dtype == object:
         return frame.to_numpy(dtype=float, na_value=np.nan)

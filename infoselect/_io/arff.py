@@ -12,6 +12,7 @@ import polars as pl
 
 from infoselect._checks import warn
 from infoselect._io.dates import parse_dates
+from infoselect._io.delimited import check_padding
 from infoselect._io.options import Options
 from infoselect._io.table import unique_names
 from infoselect._io.values import on_lines, typed_table, without_marks
@@ -29,6 +30,10 @@ _JAVA_DATE_FIELDS = {
     **{"S": "%3f", "a": "%p", "Z": "%z", "X": "%#z", "z": "%Z"},
 }
 ISO_DATE = "yyyy-MM-dd'T'HH:mm:ss"
+# A cell that a sparse row leaves out takes about 30 bytes while the file is read.
+MAX_PADDED_CELLS = 50_000_000
+# Numeric columns are converted together, in batches of about this many cells.
+BATCH_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -92,82 +97,94 @@ def _parse_attribute(line: str, number: int) -> Attribute:
 def read_arff(text: str, options: Options) -> pl.DataFrame:
     """Return the table of an ARFF text. Any row weights become the column "instance_weight"."""
     attributes: list[Attribute] = []
-    rows = []
-    lines = []
+    data: dict[int, str] = {}
     in_data = False
     pending = ""  # A declaration whose list of values goes on in the next line.
     for number, line in enumerate(text.split("\n"), 1):
         if not (line := line.strip(" \t")) or line.startswith("%"):
             continue
         if in_data:
-            rows.append(_parse_row(line, attributes, number))
-            lines.append(number)
+            data[number] = line
         elif line.lower().startswith("@data"):
             in_data = True
         elif (line := f"{pending} {line}".lstrip()).lower().startswith("@attribute"):
             tokens = _tokens(line)
             pending = line if "{" in tokens and "}" not in tokens else ""
             attributes += [] if pending else [_parse_attribute(line, number)]
-    if not rows or not attributes:
+    if not data or not attributes:
         raise ValueError("It has no rows after @data, or no attributes before it.")
+    n_stored = sum(
+        line.count(",") + 1 if line[0] == "{" else len(attributes) for line in data.values()
+    )
+    remedy = "Keep fewer attributes, or pass the data to PSSSelector as a sparse matrix."
+    check_padding(len(data), len(attributes), n_stored, MAX_PADDED_CELLS, remedy)
+    # What a sparse row leaves out is 0: a nominal attribute's first value, or the start of 1970.
+    zeros = [
+        next(iter(attribute.detail), "")
+        if attribute.kind == "nominal"
+        else {"string": "", "date": "\0"}.get(attribute.kind, "0")
+        for attribute in attributes
+    ]
+    rows = (_parse_row(line, zeros, number) for number, line in data.items())
     *columns, weights = zip(*rows, strict=True)
     if any(weights):
         warn("The rows have weights. They are read as a last column, for --weights or --drop.")
         attributes.append(Attribute("instance_weight", "numeric", []))
         columns.append(tuple(weight or "1" for weight in weights))
     names = unique_names([attribute.name for attribute in attributes])
-    return pl.DataFrame(
-        _convert_column(pl.Series(name, cells, pl.String), attribute, np.array(lines), options)
-        for name, cells, attribute in zip(names, columns, attributes, strict=True)
-    )
+    lines = np.array(list(data))
+    plain = replace(options, decimal=".", date_format=None)
+    typed: dict[str, pl.Series] = {}
+    numeric: list[pl.Series] = []
+    for name, values, attribute in zip(names, columns, attributes, strict=True):
+        cells = pl.Series(name, values, pl.String)
+        cells = without_marks(cells, options) if options.missing else cells
+        if attribute.kind in ("nominal", "string") or name in options.text_columns:
+            typed[name] = cells
+        elif attribute.kind == "date":
+            typed[name] = _convert_dates(cells, attribute, lines, options)
+        else:
+            numeric.append(cells)
+        if numeric and (name == names[-1] or len(numeric) * len(lines) > BATCH_CELLS):
+            batch = pl.DataFrame(numeric)
+            typed |= typed_table(batch, batch.columns, on_lines(lines), plain, ",").to_dict()
+            numeric = []
+    return pl.DataFrame([typed[name] for name in names])
 
 
-def _parse_row(line: str, attributes: list[Attribute], number: int) -> list[str | None]:
-    """Return the values of a dense or sparse row, followed by its weight or None."""
+def _parse_row(line: str, zeros: list[str], number: int) -> list[str | None]:
+    """Return the values of a row, then its weight or None. `zeros` fills in a sparse row."""
     tokens = _tokens(line)
     weight = None
     if len(tokens) > 3 and tokens[-3] == "{" and tokens[-1] == "}":
         weight = tokens[-2]
         tokens = tokens[:-3]
     if tokens[:1] != ["{"]:
-        if len(tokens) != len(attributes) and "," in line:
+        if len(tokens) != len(zeros) and "," in line:
             tokens = [field.strip() for field in _FIELD.findall(line)][: -1 if weight else None]
-        if len(tokens) != len(attributes):
+        if len(tokens) != len(zeros):
             raise ValueError(
-                f"Line {number} has {len(tokens)} values, but {len(attributes)} attributes are"
-                " declared."
+                f"Line {number} has {len(tokens)} values, but {len(zeros)} attributes are declared."
             )
         return [*map(_parse_value, tokens), weight]
-    # What a sparse row leaves out is 0: a nominal attribute's first value, or the start of 1970.
-    zeros = {"string": "", "date": "\0"}
-    values: list[str | None] = [
-        next(iter(attribute.detail), "")
-        if attribute.kind == "nominal"
-        else zeros.get(attribute.kind, "0")
-        for attribute in attributes
-    ]
+    values: list[str | None] = [*zeros, weight]
     if tokens[-1] != "}" or len(tokens) % 2:
         raise ValueError(f"Line {number} is a sparse row, but not of the form {{1 X, 3 Y}}.")
     for index, token in zip(tokens[1:-1:2], tokens[2:-1:2], strict=True):
-        if not re.fullmatch("[0-9]{1,9}", index) or int(index) >= len(values):
+        if not re.fullmatch("[0-9]{1,9}", index) or int(index) >= len(zeros):
             raise ValueError(
                 f"Line {number} has '{index} {token}', which is no attribute and value."
             )
         values[int(index)] = _parse_value(token)
-    return [*values, weight]
+    return values
 
 
-def _convert_column(
+def _convert_dates(
     cells: pl.Series, attribute: Attribute, lines: np.ndarray, options: Options
 ) -> pl.Series:
-    """Convert a column of strings to its declared type. Dates that do not fit stay text."""
+    """Convert a column of strings to dates. If one does not fit the format, all stay text."""
     name = cells.name
-    cells = without_marks(cells, options).alias("")
-    if attribute.kind in ("nominal", "string") or name in options.text_columns:
-        return cells.alias(name)
-    if attribute.kind != "date":
-        plain = replace(options, decimal=".", date_format=None)
-        return typed_table(cells.to_frame(), [name], on_lines(lines), plain, ",").to_series()
+    cells = cells.alias("")
     pattern = _strftime(attribute.detail[0])
     dates = parse_dates(cells, pattern)
     if options.date_format and (given := parse_dates(cells, options.date_format)).count():

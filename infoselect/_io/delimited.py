@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -49,7 +49,9 @@ def split(text: str, options: Options) -> CellGrid:
         text = text[declared.end() :]
     text = _blank_skipped_lines(text.rstrip("\n") + "\n", options)
     separator = separator or _detect_separator(text, options)
-    return _split_regular(text, separator) or _split_any(text, separator)
+    return _split_regular(text, separator) or grid_of_records(
+        _records(text, separator, strict=True), separator
+    )
 
 
 def _blank_skipped_lines(text: str, options: Options) -> str:
@@ -63,12 +65,8 @@ def _blank_skipped_lines(text: str, options: Options) -> str:
             "" if number in options.skip_lines else line for number, line in enumerate(lines, 1)
         )
         text = "\n".join([*kept, rest])
-    top_comments = re.match(r"(?:\n|(?:#+|%+|//)(?:[ \t][^\n]*)?\n)*", text)
-    assert top_comments is not None
-    if (
-        top_comments.end() < len(text)
-        and (last_comment := top_comments[0].rstrip("\n").rfind("\n")) > 0
-    ):
+    body = re.sub(r"\A(?:\n|(?:#+|%+|//)(?:[ \t][^\n]*)?\n)*", "", text)
+    if body and (last_comment := text[: -len(body)].rstrip("\n").rfind("\n")) > 0:
         text = "\n" * text.count("\n", 0, last_comment) + text[last_comment:]
     return text
 
@@ -158,6 +156,18 @@ def _check_width(width: int) -> None:
         )
 
 
+def check_padding(n_rows: int, n_columns: int, n_stored: int, limit: int, remedy: str) -> None:
+    """Raise if a table has over `limit` cells, of which the file stores less than a tenth.
+
+    The limit on a file's size does not bound the memory that such a table takes.
+    """
+    if n_rows * n_columns > max(limit, 10 * n_stored):
+        raise ValueError(
+            f"Its {n_stored:,} values are spread over {n_rows:,} x {n_columns:,} cells; the limit"
+            f" for so sparse a table is {limit:,} cells. {remedy}"
+        )
+
+
 def could_be_zlib(data: bytes) -> bool:
     """Return whether polars would mistake this text for zlib data, as it does with "x^2"."""
     return data[:1] == b"x" and data[1:2] in b"\x01^\x9c\xda"
@@ -185,32 +195,26 @@ def _split_regular(text: str, separator: str) -> CellGrid | None:
         separators = separators[np.searchsorted(quotes, separators) % 2 == 0]
     widths = np.diff(np.searchsorted(separators, line_ends[record_ends]), prepend=0) + 1
     _check_width(int(widths.max()))
-    if widths.min() != widths.max() or widths[0] == 1:
-        return None
-    if could_be_zlib(data):
+    if widths.min() != widths.max() or widths[0] == 1 or could_be_zlib(data):
         return None
     cells = pl.read_csv(data, has_header=False, separator=separator, infer_schema=False)
     return CellGrid(cells, np.append(1, record_ends[:-1] + 2), widths, separator)
 
 
-def _split_any(text: str, separator: str) -> CellGrid:
-    """Split text of any shape, record by record."""
-    return grid_of_records(list(_records(text, separator, strict=True)), separator)
-
-
-def grid_of_records(records: list[tuple[int, list[str]]], separator: str) -> CellGrid:
+def grid_of_records(records: Iterable[tuple[int, list[str]]], separator: str) -> CellGrid:
     """Return the grid of (line number, fields) records. Short rows are padded with nulls."""
-    records = [(line, fields) for line, fields in records if fields]
-    if not records:
+    rows = {line: fields for line, fields in records if fields}
+    if not rows:
         raise ValueError("It is empty. A table needs at least one row.")
-    widths = np.array([len(fields) for _, fields in records])
+    lines = np.array(list(rows))
+    widths = np.array([len(fields) for fields in rows.values()])
     _check_width(int(widths.max()))
     # Padding every row to one very long row would take far more memory than the file.
     if widths.max() * len(widths) > 20 * widths.sum() + 10**6:
         raise ValueError(
-            f"Line {records[widths.argmax()][0]} has {widths.max()} fields, far more than the rest."
+            f"Line {lines[widths.argmax()]} has {widths.max()} fields, far more than the rest."
             f" Mend it, or set {option('separator')}."
         )
-    columns = zip_longest(*(fields for _, fields in records))
+    columns = zip_longest(*rows.values())
     cells = pl.DataFrame([pl.Series(str(j), column, pl.String) for j, column in enumerate(columns)])
-    return CellGrid(cells, np.array([line for line, _ in records]), widths, separator)
+    return CellGrid(cells, lines, widths, separator)

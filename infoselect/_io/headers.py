@@ -7,7 +7,6 @@ A "value" is a cell that looks like a number or a date, and a "word" is any othe
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +58,7 @@ def _floats(cells: Sequence[str | None]) -> np.ndarray:
 
 def _counts_up(numbers: np.ndarray) -> bool:
     """Return whether three or more integers rise in equal steps, like 0, 1, 2 or like years."""
-    steps = {b - a for a, b in pairwise(numbers)}
+    steps = set(np.diff(numbers))
     return len(numbers) > 2 and not (numbers % 1).any() and len(steps) == 1 and steps.pop() > 0
 
 

@@ -10,14 +10,17 @@ from typing import Any
 
 import polars as pl
 
-from infoselect._io.delimited import CellGrid, grid_of_records
+from infoselect._io.dates import parse_dates
+from infoselect._io.delimited import CellGrid, check_padding, grid_of_records
+from infoselect._io.layout import strip_cells
 from infoselect._io.options import Options
-from infoselect._io.typed import check_cells
-from infoselect._io.values import on_lines, typed_table
+from infoselect._io.values import looks_numeric, on_lines, typed_table
 from infoselect._words import option
 
 # Text that polars may have made of a number, a boolean, an array or an object.
 LIKE_OTHER_TYPE = r"^(?:-?\d[\d.eE+-]*|true|false|[\[{].*)$"
+# A key that an object lacks takes up to 50 bytes while the file is read.
+MAX_PADDED_CELLS = 50_000_000
 
 
 def _first_value(text: str) -> Any:
@@ -35,7 +38,8 @@ def _first_value(text: str) -> Any:
 
 
 def has_objects(text: str) -> bool:
-    return bool(value := _first_value(text)) and isinstance(value, dict)
+    value = _first_value(text)
+    return isinstance(value, dict) and bool(value or re.match(r"\s*\{\s*\}\s*\{", text))
 
 
 def has_arrays(text: str) -> bool:
@@ -73,23 +77,75 @@ def split_arrays(text: str, options: Options) -> CellGrid:
     return grid_of_records(records, ",")
 
 
+def _extent(text: str) -> tuple[int, int, int]:
+    """Return upper bounds on the rows and columns of JSON lines, and the number of their values.
+
+    A nested key counts as a column, and an object in an array as a row, as polars stores them so.
+    """
+    keys = re.findall(r'"([^"\n]*)(?<!\\)"\s*:', text)
+    n_rows = text.count("\n") + 1 + len(re.findall(r",\s*\{", text))
+    return n_rows, len(set(keys)), len(keys)
+
+
 def read_objects(text: str, options: Options) -> pl.DataFrame:
     """Return a table with a row for each object and a column for each key.
 
-    polars reads the usual file. It refuses a bare NaN, and either refuses a column of mixed types
-    or turns it into text in silence. Such files are parsed again, line by line.
+    Strings are typed as in delimited text, except that whole numbers in quotes stay text.
     """
-    check_cells(text.count("\n") * len(set(re.findall(r'"([^"\n]*)"\s*:', text))))
-    with contextlib.suppress(pl.exceptions.PolarsError):
-        table = pl.read_ndjson(io.BytesIO(text.strip().encode()), infer_schema_length=None)
-        texts = (column for column in table if column.dtype == pl.String)
-        if not any(column.alias("").str.contains(LIKE_OTHER_TYPE).any() for column in texts):
-            return table
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    columns, quoted = _parse_objects(text, options)
+    if not columns:
+        raise ValueError("Its JSON objects are all empty. A table needs at least one column.")
+    if quoted and not options.transpose:
+        cells = strip_cells(pl.DataFrame({str(j): columns[name] for j, name in enumerate(quoted)}))
+        codes = [
+            name for name, column in zip(quoted, cells, strict=True) if _are_codes(column, options)
+        ]
+        options = replace(options, text_columns=(*options.text_columns, *codes))
+        columns |= typed_table(cells, quoted, on_lines(lines), options, ",").to_dict()
+    return pl.DataFrame(columns)
+
+
+def _are_codes(cells: pl.Series, options: Options) -> bool:
+    """Return whether strings hold plain whole numbers, which are no dates, and no other numbers."""
+    is_whole = cells.str.contains(r"^[-+]?\d+$")
+    if not is_whole.any() or any(map(looks_numeric, cells.filter(~is_whole).unique())):
+        return False
+    return (
+        not options.date_format
+        or parse_dates(cells.filter(is_whole), options.date_format).has_nulls()
+    )
+
+
+def _parse_objects(text: str, options: Options) -> tuple[dict[str, pl.Series], list[str]]:
+    """Return the columns by name, and the names of those that hold only strings.
+
+    polars reads the usual file. It refuses a bare NaN, and either refuses a column of mixed types
+    or turns it into text in silence. Such files, and very sparse ones, are parsed line by line.
+    """
+    n_rows, n_columns, n_stored = _extent(text)
+    if n_rows * n_columns <= max(MAX_PADDED_CELLS, 2 * n_stored):
+        with contextlib.suppress(pl.exceptions.PolarsError):
+            data = io.BytesIO(text.strip().encode())
+            columns = pl.read_ndjson(data, infer_schema_length=None).to_dict()
+            quoted = [name for name, column in columns.items() if column.dtype == pl.String]
+            if columns.keys() & options.text_columns <= set(quoted) and not any(
+                columns[name].alias("").str.contains(LIKE_OTHER_TYPE).any() for name in quoted
+            ):
+                return columns, quoted
     lines, records = zip(*_parse_lines(text, dict), strict=True)
     names = dict.fromkeys(name for record in records for name in record)
-    return pl.DataFrame(
-        [_column(name, [record.get(name) for record in records], lines, options) for name in names]
-    )
+    remedy = "Keep fewer keys, or pass the data to PSSSelector as a sparse matrix."
+    check_padding(len(records), len(names), sum(map(len, records)), MAX_PADDED_CELLS, remedy)
+    columns, quoted = {}, []
+    for name in names:
+        values = [record.get(name) for record in records]
+        if set(map(type, values)) - {type(None)} == {str}:
+            quoted.append(name)
+            columns[name] = pl.Series(name, values, pl.String)
+        else:
+            columns[name] = _column(name, values, lines, options)
+    return columns, quoted
 
 
 def _column(name: str, values: list[Any], lines: tuple[int, ...], options: Options) -> pl.Series:
@@ -98,7 +154,7 @@ def _column(name: str, values: list[Any], lines: tuple[int, ...], options: Optio
     for line, value in zip(lines, values, strict=True):
         if value is not None:
             first_lines.setdefault(type(value), line)
-    if first_lines.keys() <= {str} or first_lines.keys() == {bool}:
+    if first_lines.keys() <= {bool} and name not in options.text_columns:
         return pl.Series(name, values)
     cells = pl.Series("cells", map(_as_cell, values), pl.String)
     if not first_lines.keys() & {list, dict}:
@@ -114,8 +170,10 @@ def _column(name: str, values: list[Any], lines: tuple[int, ...], options: Optio
             f" {nested_line}, but another type of value on line {min(first_lines.values())}. Give"
             f" it one type, or read it as text with {option('text_columns')}."
         )
+    wrapped = "\n".join(f'{{"value":{cell or "null"}}}' for cell in cells)
+    remedy = f"Read the nested keys of column {name!r} as text, with {option('text_columns')}."
+    check_padding(*_extent(wrapped), MAX_PADDED_CELLS, remedy)
     try:
-        wrapped = "\n".join(f'{{"value":{cell or "null"}}}' for cell in cells)
         nested = pl.read_ndjson(io.BytesIO(wrapped.encode()), infer_schema_length=None)
     except pl.exceptions.PolarsError:
         raise ValueError(

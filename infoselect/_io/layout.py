@@ -87,12 +87,10 @@ def find(grid: CellGrid, options: Options) -> Layout:
     is_comment, commented_names = _find_comments(grid, filled)
     grid = _filter_rows(grid, ~is_comment)
     filled = filled[~is_comment]
-    cells = grid.cells
-    lines = grid.lines
-    widths = grid.widths
+    cells, widths, lines = grid.cells, grid.widths, grid.lines
     width = _usual_width(widths, filled)
 
-    start = _first_table_row(cells, widths, filled, width, options.transpose)
+    start = _first_table_row(grid, filled, width, options.transpose)
     has_header, notices = _has_header(grid, start, width, options)
     names: list[str | None] = [None] * cells.width
     if has_header:
@@ -129,7 +127,7 @@ def find(grid: CellGrid, options: Options) -> Layout:
         elif options.header is None and len(commented_names) == width:
             names = list(commented_names)
 
-    stop = _end_of_rows(cells, widths, filled, width, start)
+    stop = _end_of_rows(grid, filled, width, start)
     if stop < len(cells):
         notices.append(
             f"The lines from line {lines[stop]} on were taken for notes or totals, and skipped."
@@ -140,7 +138,7 @@ def find(grid: CellGrid, options: Options) -> Layout:
             f" {headers.no_header_option()}."
         )
     rows = _filter_rows(grid, np.isin(np.arange(len(lines)), np.arange(start, stop)))
-    notices += _check_widths(rows.cells, rows.widths, rows.lines, width)
+    notices += _check_widths(rows, width)
     return Layout(rows, names[:width], notices)
 
 
@@ -223,10 +221,9 @@ def _find_comments(grid: CellGrid, filled: np.ndarray) -> tuple[np.ndarray, list
     return is_comment, [word for word in words[1:] if word]
 
 
-def _first_table_row(
-    cells: pl.DataFrame, widths: np.ndarray, filled: np.ndarray, width: int, transpose: bool
-) -> int:
+def _first_table_row(grid: CellGrid, filled: np.ndarray, width: int, transpose: bool) -> int:
     """Return the index of the first row below any titles: one that is wide and mostly filled."""
+    cells, widths = grid.cells, grid.widths
     usual_filled = np.median(filled[widths == width])
     for index in range(min(len(cells) - 1, SAMPLE_ROWS)):
         row = cells.row(index)
@@ -243,13 +240,12 @@ def _first_table_row(
     return int(np.argmax(widths == width))
 
 
-def _end_of_rows(
-    cells: pl.DataFrame, widths: np.ndarray, filled: np.ndarray, width: int, start: int
-) -> int:
+def _end_of_rows(grid: CellGrid, filled: np.ndarray, width: int, start: int) -> int:
     """Return the index after the last row of data, which leaves out notes and totals.
 
     A last row is data if its first cell is a number or a date, or occurs higher in its column.
     """
+    cells, widths = grid.cells, grid.widths
     stop = len(cells)
     while width > 1 and stop > max(start + 1, len(cells) - MAX_NOTE_ROWS):
         row = cells.row(stop - 1)
@@ -263,10 +259,9 @@ def _end_of_rows(
     return stop
 
 
-def _check_widths(
-    cells: pl.DataFrame, widths: np.ndarray, lines: np.ndarray, width: int
-) -> list[str]:
+def _check_widths(rows: CellGrid, width: int) -> list[str]:
     """Raise if a row has values beyond the last column, and return a warning about short rows."""
+    cells, widths, lines = rows.cells, rows.widths, rows.lines
     for j in range(width, cells.width):
         for index in cells[:, j].is_not_null().arg_true()[:1]:
             raise ValueError(

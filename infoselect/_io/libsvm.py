@@ -10,8 +10,8 @@ from infoselect._io.delimited import MAX_COLUMNS
 from infoselect._io.options import Options
 from infoselect._io.values import without_marks
 
-# The zeros are filled in: 4 GB as float64.
-MAX_CELLS = 500_000_000
+# The zeros are filled in: 2 GB as float64.
+MAX_CELLS = 250_000_000
 _ROW = re.compile(r"[-+]?[\d.][-+\d.eE]*(?:[ \t]+qid:\d+)?(?:[ \t]+\d+:[-+.\w]+)*")
 
 
@@ -57,8 +57,6 @@ def read_libsvm(text: str, options: Options) -> pl.DataFrame:
     has_integer_labels = np.all(np.abs(y) < 2**53) and np.array_equal(y, y.round())
     columns = [pl.Series("label", y.astype(np.int64) if has_integer_labels else y)]
     columns += [pl.Series("qid", query)] if len(query) == n_rows else []
-    columns += [
-        pl.Series(str(j), values)
-        for j, values in enumerate(X.T.toarray()[first_index:], first_index)
-    ]
+    features = X.T.toarray(order="C")  # polars uses contiguous columns without a copy.
+    columns += [pl.Series(str(j), features[j]) for j in range(first_index, n_features)]
     return pl.DataFrame([without_marks(series, options) for series in columns])

@@ -89,9 +89,7 @@ def _transpose(
     if are_labels:
         warn(f"The header repeats its values, and was read as the column {unique[0]!r}.")
     else:
-        headings = [
-            *unique_names([heading or f"column_{n}" for n, (heading, _) in samples.items()])
-        ]
+        headings[:] = unique_names([name or f"column_{n}" for n, (name, _) in samples.items()])
         options = replace(options, text_columns=(*options.text_columns, unique[0]))
     cells = pl.DataFrame([values.alias(str(number)) for number, (_, values) in samples.items()])
     cells = cells.transpose().insert_column(0, pl.Series("", headings, pl.String))

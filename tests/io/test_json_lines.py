@@ -1,11 +1,13 @@
 """JSON lines with values of mixed types, with Python's constants, and with arrays as rows."""
 
+import datetime
 import io
 import json
 
+import numpy as np
 import pytest
 
-from infoselect import read_table
+from infoselect import PSSSelector, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 SIZES = [i + 0.5 for i in range(20)]
@@ -40,7 +42,7 @@ def test_a_bare_nan_changes_no_other_value():
     second = {"x": float("nan"), "zip": "NA"}
     assert read([first, second]).rows(named=True) == [
         first,
-        dict.fromkeys(first) | second | {"x": None},
+        dict.fromkeys(first) | second | {"x": None, "zip": None},
     ]
 
 
@@ -58,3 +60,34 @@ def test_arrays_are_rows(n_rows, header):
 
 def test_a_title_in_brackets_is_no_array():
     assert read_table(io.StringIO("[2020]\na,b\n1,2\n")).rows(named=True) == [{"a": 1, "b": 2}]
+
+
+@pytest.mark.parametrize("other", [1, float("nan")])
+@pytest.mark.parametrize(
+    "values, options, expected",
+    [
+        (["$1,234.50", "$12"], {}, [1234.5, 12]),
+        (["12", "007"], {}, ["12", "007"]),
+        (["12"] * 20 + ["A"], {}, ["12"] * 20 + ["A"]),
+        (["2024-01-02"], {}, [datetime.date(2024, 1, 2)]),
+        (["02/01/2024"], {"date_format": "%d/%m/%Y"}, [datetime.date(2024, 1, 2)]),
+        (["20240102"], {"date_format": "%Y%m%d"}, [datetime.date(2024, 1, 2)]),
+        ([1, 2.5], {"text_columns": "^a$"}, ["1", "2.5"]),
+        ([True], {"text_columns": "^a$"}, ["true"]),
+    ],
+)
+def test_strings_are_typed_as_in_delimited_text(values, options, expected, other):
+    table = read([{"^a$": value, "b": other} for value in values], **options)
+    assert table.to_series().to_list() == expected
+
+
+def test_an_empty_first_object_is_a_row():
+    assert read([{}, {"a": 1, "b": 2}]).rows() == [(None, None), (1, 2)]
+    with pytest.raises(ValueError, match="all empty"):
+        read([{}, {}])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ids_of_64_bits_keep_their_digits_in_transform():
+    X = read([{"id": 2**63 + 977 * row, "x": row % 7} for row in range(60)])
+    assert PSSSelector(2).fit_transform(X, np.arange(60) % 7).tolist() == [*map(list, X.rows())]
