@@ -10,17 +10,19 @@ from typing import Any
 
 import polars as pl
 
+from infoselect._columns import looks_numeric
 from infoselect._io.dates import parse_dates
 from infoselect._io.delimited import CellGrid, check_padding, grid_of_records
 from infoselect._io.layout import strip_cells
 from infoselect._io.options import Options
-from infoselect._io.values import looks_numeric, on_lines, typed_table
+from infoselect._io.typed import check_cells
+from infoselect._io.values import on_lines, typed_table
 from infoselect._words import option
 
 # Text that polars may have made of a number, a boolean, an array or an object.
 LIKE_OTHER_TYPE = r"^(?:-?\d[\d.eE+-]*|true|false|[\[{].*)$"
-# A key that an object lacks takes up to 50 bytes while the file is read.
-MAX_PADDED_CELLS = 50_000_000
+# A key that an object lacks takes up to 100 bytes while the file is read.
+MAX_PADDED_CELLS = 20_000_000
 
 
 def _first_value(text: str) -> Any:
@@ -125,6 +127,7 @@ def _parse_objects(text: str, options: Options) -> tuple[dict[str, pl.Series], l
     """
     n_rows, n_columns, n_stored = _extent(text)
     if n_rows * n_columns <= max(MAX_PADDED_CELLS, 2 * n_stored):
+        check_cells(n_rows * n_columns)
         with contextlib.suppress(pl.exceptions.PolarsError):
             data = io.BytesIO(text.strip().encode())
             columns = pl.read_ndjson(data, infer_schema_length=None).to_dict()
@@ -137,6 +140,7 @@ def _parse_objects(text: str, options: Options) -> tuple[dict[str, pl.Series], l
     names = dict.fromkeys(name for record in records for name in record)
     remedy = "Keep fewer keys, or pass the data to PSSSelector as a sparse matrix."
     check_padding(len(records), len(names), sum(map(len, records)), MAX_PADDED_CELLS, remedy)
+    check_cells(len(records) * len(names))
     columns, quoted = {}, []
     for name in names:
         values = [record.get(name) for record in records]

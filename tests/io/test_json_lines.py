@@ -7,7 +7,8 @@ import json
 import numpy as np
 import pytest
 
-from infoselect import PSSSelector, read_table
+from infoselect import read_table
+from infoselect._columns.slicing import keep_columns
 
 pytestmark = pytest.mark.filterwarnings("error")
 SIZES = [i + 0.5 for i in range(20)]
@@ -87,7 +88,7 @@ def test_an_empty_first_object_is_a_row():
         read([{}, {}])
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_ids_of_64_bits_keep_their_digits_in_transform():
+def test_ids_of_64_bits_keep_their_digits_in_an_array():
     X = read([{"id": 2**63 + 977 * row, "x": row % 7} for row in range(60)])
-    assert PSSSelector(2).fit_transform(X, np.arange(60) % 7).tolist() == [*map(list, X.rows())]
+    assert keep_columns(X, [0, 1], np.ndarray).tolist() == [*map(list, X.rows())]
+    assert keep_columns(X, [0], np.ndarray).ravel().tolist() == X["id"].to_list()

@@ -17,7 +17,7 @@ KEYS = [{f"k{j}": 1} for j in range(30_000)]
     "records", [KEYS, [{"a": record} for record in KEYS], [{"a": KEYS}, {"a": []}]]
 )
 def test_json_lines_with_many_distinct_keys(records):
-    with pytest.raises(ValueError, match=r"limit .* 50,000,000 cells"):
+    with pytest.raises(ValueError, match=r"limit .* 20,000,000 cells"):
         read_table(io.StringIO("\n".join(map(json.dumps, records))))
 
 
