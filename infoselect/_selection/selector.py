@@ -41,6 +41,7 @@ from infoselect._selection.explain import (
     drift_notice,
     explain_columns,
     leak_notice,
+    may_be_lucky,
     measure_effects,
     ranking,
     summary_table,
@@ -464,7 +465,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
             progress_bar(self.progress, len(chosen), "explaining", "column") as bar,
         ):
             marks = (self._columns or {}).get("row_marks")
-            return explain_columns(study, chosen, scoring, marks, threads, bar)
+            is_doubted = may_be_lucky(study, chosen, self._steps["p_value"], marks)
+            return explain_columns(study, chosen, scoring, is_doubted, threads, bar)
 
     def _effects(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Effects:
         study = self._study_to_explain(X, y, groups, sample_weight)

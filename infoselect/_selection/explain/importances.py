@@ -8,7 +8,6 @@ import polars as pl
 from tqdm import tqdm
 
 from infoselect._selection.explain.effects import Effects, measure_effects
-from infoselect._selection.explain.seen import may_have_seen
 from infoselect._selection.explain.shares import linear_score, shapley_values
 from infoselect._selection.explain.swaps import MOST_FITTED, measure_swaps
 from infoselect._selection.search import (
@@ -41,6 +40,8 @@ MOST_REPEATS = 3
 # The linear fit that steadies the shares ends after this many terms, as its cost grows with their
 # cube.
 LINEAR_TERMS = 128
+# A fold steps forward to this many columns. For more, it is quicker to order them all.
+MOST_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,13 @@ def explain_columns(
     study: Study,
     chosen: list[int],
     scoring: Scoring | None,
-    marks: np.ndarray | None,
+    may_be_lucky: bool,
     threads: Threads,
     bar: tqdm,
 ) -> Explanation:
     """Cross-validate a model with all the chosen columns, without each, and with substitutes.
 
-    On rows that chose the columns, which `marks` tell, a fold uses only those that it chooses too.
+    If these rows chose columns that `may_be_lucky`, a fold uses only those that it chooses too.
     """
     splits = study.make_splits()
     candidates = Candidates.of(study, threads)
@@ -78,7 +79,7 @@ def explain_columns(
 
     folds = [Fold(split, candidates.for_training(split), None) for split in splits]
     is_used = np.ones((len(folds), len(chosen)), bool)
-    if chosen and may_have_seen(study, chosen, marks):
+    if may_be_lucky:
         picks = threads.map(lambda fold: _own_choice(study, fold, len(chosen), threads), folds)
         for index, column in enumerate(chosen):
             is_used[:, index] = [np.isin([column, *twins[index]], own).any() for own in picks]
@@ -152,7 +153,8 @@ def _own_choice(study: Study, fold: Fold, count: int, threads: Threads) -> np.nd
     """Return the first columns of the order that a fold finds without its held-out rows."""
     if not fold.candidates.can_learn:
         return np.array(study.roles.include, np.int64)
-    path = find_path(fold.candidates, Request(None, count, 0.05, study.roles.include), threads)
+    request = Request(count if count <= MOST_STEPS else None, count, 0.05, study.roles.include)
+    path = find_path(fold.candidates, request, threads)
     order = linear_order(fold.candidates, path) if study.plan.follows_trend else path.order
     return order.columns[:count]
 

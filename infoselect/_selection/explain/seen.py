@@ -8,6 +8,8 @@ from infoselect._selection.setup import Study
 # A fit keeps this many hashes of its rows, the smallest, of the numbers in this many of its
 # columns.
 N_MARKS, MOST_COLUMNS = 64, 8
+# Every fold would choose a column whose step has this p-value, so none need be asked.
+SURE_LEVEL = 1e-6
 
 
 def _hashes(study: Study, chosen: list[int]) -> np.ndarray:
@@ -21,6 +23,13 @@ def row_marks(study: Study, chosen: list[int]) -> np.ndarray:
     return np.partition(hashes, N_MARKS)[:N_MARKS] if len(hashes) > N_MARKS else hashes
 
 
-def may_have_seen(study: Study, chosen: list[int], marks: np.ndarray | None) -> bool:
-    """Return whether any marked row is here. Rows of a few values always may be."""
+def may_be_lucky(
+    study: Study, chosen: list[int], p_values: np.ndarray, marks: np.ndarray | None
+) -> bool:
+    """Return whether these rows may have chosen a column for its luck.
+
+    They did not if no marked row is here, which rows of a few values cannot show.
+    """
+    if (p_values <= SURE_LEVEL).all():
+        return False
     return marks is None or bool(np.isin(marks, _hashes(study, chosen)).any())
