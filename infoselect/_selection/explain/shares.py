@@ -36,11 +36,8 @@ def shapley_values(
 
     def along(function: Score, orders: list[list[int]]) -> np.ndarray:
         """Return the scores of the first players of each order, as (orders, players + 1)."""
-        subsets = (
-            accumulate((players[i] for i in o), frozenset.union, initial=frozenset())
-            for o in orders
-        )
-        return np.array([list(map(function, each)) for each in subsets])
+        lists = (accumulate((players[i] for i in order), initial=[]) for order in orders)
+        return np.array([[function(frozenset(first)) for first in each] for each in lists])
 
     def mean_gains(scores: np.ndarray, orders: list[list[int]]) -> np.ndarray:
         return np.take_along_axis(np.diff(scores), np.argsort(orders), axis=1).mean(axis=0)
