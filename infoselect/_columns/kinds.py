@@ -159,7 +159,7 @@ def _text_column(codes: np.ndarray, texts: Collection[str]) -> Converted:
     )
     numbers = [cell for cell, number in zip(cells, plain, strict=True) if number]
     may_be_ids = all(map(str.isdigit, numbers)) and (
-        len(numbers) == len(cells) or any(cell[0] == "0" != cell for cell in numbers)
+        len(numbers) == len(known) or any(cell[0] == "0" != cell for cell in numbers)
     )
     if (
         may_be_ids

@@ -18,6 +18,9 @@ MISSING_MARKS = (
 # These can be real categories, and mean a missing value only among numbers.
 MISSING_AMONG_NUMBERS = ("None", "none", "na", "NAN", "-", "--", "\u2013", "\u2014", ".")
 
+# This many whole numbers, and as many like 1,234, show a thousands mark. Fewer could be chance.
+LEAST_WITNESSES = 5
+
 _UNITS = "%$€£¥"
 _UNIT = re.compile(rf"^([-+]?)[{_UNITS[1:]}]\s?|\s?[{_UNITS}]$")
 # Accountants write a negative amount in brackets, or with the sign last. Without decimals, that is
@@ -51,7 +54,8 @@ def bare(text: str) -> str:
     """Return a text without its unit, and with any digits and signs in their usual form."""
     if text[-1:].isdigit() and text[0] != "(" and text.isascii() and "$" not in text:
         return text.strip()
-    return _UNIT.sub(r"\1", _NEGATIVE.sub(r"-\1\2", text.strip().translate(_LOOKALIKES)))
+    text = _UNIT.sub(r"\1", text.strip().translate(_LOOKALIKES))
+    return _UNIT.sub(r"\1", _NEGATIVE.sub(r"-\1\2", text))
 
 
 def looks_numeric(text: str) -> bool:
@@ -63,9 +67,18 @@ def decimal_evidence(texts: Sequence[str]) -> str | None:
     """Return the mark under which more texts are numbers, or None for a tie or for words."""
     fits = [tuple(bool(p.fullmatch(text)) for p in _NUMBERS.values()) for text in map(bare, texts)]
     n_points, n_commas = fits.count((True, False)), fits.count((False, True))
-    if n_points == n_commas or 2 * fits.count((False, False)) > len(fits):
+    if 2 * fits.count((False, False)) > len(fits):
         return None
-    return "." if n_points > n_commas else ","
+    if n_points != n_commas:
+        return "." if n_points > n_commas else ","
+    # Decimals are written all with three places, or also with fewer. So beside whole numbers, a
+    # mark that three digits always follow groups thousands.
+    joined = "\n".join(map(bare, texts))
+    marks = re.findall(r"(?m)^[-+]?\d+([.,])\d{3}$", joined)
+    n_whole = len(re.findall(r"(?m)^[-+]?[1-9]\d{0,2}$", joined))
+    if min(len(marks), n_whole) >= LEAST_WITNESSES and len(set(marks)) == 1:
+        return "," if marks[0] == "." else "."
+    return None
 
 
 def first_ambiguous(texts: Sequence[str]) -> str | None:

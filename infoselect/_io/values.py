@@ -123,7 +123,7 @@ class DecimalMarks:
         self, columns: list[pl.Series], options: Options, separator: str, has_points: bool
     ) -> None:
         self._marks_elsewhere = {"."} if has_points else set()
-        self._fixed = options.decimal
+        self._chosen = self._fixed = options.decimal
         self._separator = separator
         self._columns = columns
         self._marks_in_file: set[str] | None = None
@@ -143,7 +143,8 @@ class DecimalMarks:
 
     def for_column(self, series: pl.Series, texts: list[str], locate: Locator) -> str:
         """Return the mark of a column with these distinct `texts`. Raise if it stays ambiguous."""
-        if mark := self._fixed or self.evidence(texts):
+        fixed = self._chosen if rule.has_currency(texts) else self._fixed
+        if mark := fixed or self.evidence(texts):
             return mark
         doubtful = rule.first_ambiguous(texts)
         if doubtful is None or 2 * sum(map(rule.looks_numeric, texts)) < len(texts):

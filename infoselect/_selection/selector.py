@@ -94,7 +94,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         The splits of the curve. An int is a number of shuffled folds, which are stratified, or keep
         groups and blocks whole, or with a time go forward. A splitter gets X, y and `groups`. The
         splits need not be a partition. The default is 5 folds, of which a long table scores only
-        the first few. A count is cross-validated only if `cv`, `estimator` or `scoring` is given.
+        the first few. A count is cross-validated only if `cv`, `estimator` or `scoring` is given,
+        or for a slowly changing quantity.
     min_features_to_select, max_features_to_select : int, optional
         Limits on what the five modes select, `include` counted in.
     method : str or estimator, default="adaptive"
@@ -334,8 +335,8 @@ class PSSSelector(SelectorMixin, BaseEstimator):
         Each fold chooses its own columns, without the rows that score it. If the size was read off
         the curve, the scores are also lowered by the optimism of doing so.
 
-        A count without `cv` is not cross-validated. Its curve is that of the search's own model,
-        less an estimate of the bias of selection.
+        A count that is not cross-validated (see `cv`) has another curve: that of the search's own
+        model, less an estimate of the bias of selection.
 
         Returns
         -------
@@ -358,8 +359,9 @@ class PSSSelector(SelectorMixin, BaseEstimator):
 
         The model of the curve (`estimator` and `scoring`, or the default one) is cross-validated
         on the rows given here: with all the selected columns, and with subsets of them. On the rows
-        of `fit`, each fold chooses columns anew, and a column gets credit only where its fold chose
-        it. The time grows with the number of selected columns.
+        of `fit`, each fold chooses columns anew, unless every step is beyond doubt, and a column
+        gets credit only where its fold chose it. The time grows with the number of selected
+        columns.
 
         Parameters
         ----------

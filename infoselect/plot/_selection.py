@@ -27,7 +27,7 @@ def selection_path(selector: "PSSSelector", *, ax: "Axes | None" = None) -> "Axe
     """Draw the score against the number of columns, above a bar for each selected column.
 
     The upper panel has the whole curve with its standard error, the cut, the top of the curve and
-    the score that is lost between the two. The curve of a count without `cv` is not held out: it is
+    the score that is lost between the two. The curve of a count that was not cross-validated is
     the search's fit, corrected for selection. The bars are the information that each step added,
     or for "relevant", the information that each column has by itself.
 

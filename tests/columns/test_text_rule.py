@@ -98,3 +98,23 @@ def test_dates_that_pandas_left_as_text_give_the_time(rng):
     )
     y = np.sin(np.arange(400) / 9) + 0.3 * X["a"]
     assert "day taken as the time" in PSSSelector(1).fit(X, y).task_
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda x: f"{x:,} €".replace(",", "."),
+        "{:,}".format,
+        lambda x: f"$({-x:,.2f})" if x < 0 else f"${x:,.2f}",
+    ],
+)
+def test_whole_amounts_with_thousands_marks(write):
+    amounts = list(range(-470, 3000, 47))
+    texts = list(map(write, amounts))
+    assert as_table(pd.DataFrame({"a": texts})).column(0).tolist() == amounts
+    assert from_file(texts).to_list() == amounts
+
+
+@pytest.mark.parametrize("gap", [None, "", "NA"])
+def test_a_gap_does_not_make_a_quantity_of_ids(gap):
+    assert as_table(pd.DataFrame({"a": [*map(str, range(9000, 9040)), gap]})).is_categorical[0]

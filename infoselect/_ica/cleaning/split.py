@@ -1,7 +1,7 @@
 """Splits a component into its artifact and the rest, which is EEG.
 
 The EEG in a component is about steady, so its spectrum is the median over time. What rises above
-that in the short-time spectrum is the artifact. So is all of a band in which it never pauses.
+that in the short-time spectrum is the artifact. A band that it fills all the time goes whole.
 
 References
 ----------

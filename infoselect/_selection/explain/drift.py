@@ -66,7 +66,7 @@ def _centred(series: np.ndarray, period: np.ndarray) -> np.ndarray:
 def _p_value(shapes: np.ndarray, outputs: np.ndarray, period: np.ndarray) -> float:
     """Test whether the link of any shape with any output has faded, with Bonferroni's correction.
 
-    Both the slope and the correlation must have: one alone also falls if a scale changes.
+    Both the slope and the correlation must fall: one alone also falls if a scale changes.
     """
     products = unit_sums(shapes[:, None] * outputs, period)
     x, y = (unit_sums(np.square(each), period) for each in (shapes[:, None], outputs[None]))

@@ -80,7 +80,10 @@ def explain_columns(
     folds = [Fold(split, candidates.for_training(split), None) for split in splits]
     is_used = np.ones((len(folds), len(chosen)), bool)
     if may_be_lucky:
-        picks = threads.map(lambda fold: _own_choice(study, fold, len(chosen), threads), folds)
+        is_linear = plan.follows_trend or (scoring is not None and scoring.estimator is not None)
+        picks = threads.map(
+            lambda fold: _own_choice(study, fold, len(chosen), is_linear, threads), folds
+        )
         for index, column in enumerate(chosen):
             is_used[:, index] = [np.isin([column, *twins[index]], own).any() for own in picks]
     columns = np.unique([*chosen, *(column for some in stand_ins for column in some)])
@@ -149,14 +152,21 @@ def explain_columns(
     return Explanation(table, effects, metric)
 
 
-def _own_choice(study: Study, fold: Fold, count: int, threads: Threads) -> np.ndarray:
-    """Return the first columns of the order that a fold finds without its held-out rows."""
+def _own_choice(
+    study: Study, fold: Fold, count: int, is_linear: bool, threads: Threads
+) -> np.ndarray:
+    """Return the first columns of the order that a fold finds without its held-out rows.
+
+    With `is_linear`, those of the order for a linear model count too, as the fit may have used it.
+    """
     if not fold.candidates.can_learn:
         return np.array(study.roles.include, np.int64)
-    request = Request(count if count <= MOST_STEPS else None, count, 0.05, study.roles.include)
+    request = Request(
+        count if count <= MOST_STEPS and not is_linear else None, count, 0.05, study.roles.include
+    )
     path = find_path(fold.candidates, request, threads)
-    order = linear_order(fold.candidates, path) if study.plan.follows_trend else path.order
-    return order.columns[:count]
+    orders = [path.order, linear_order(fold.candidates, path)] if is_linear else [path.order]
+    return np.concatenate([order.columns[:count] for order in orders])
 
 
 def _model(

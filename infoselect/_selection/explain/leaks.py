@@ -32,7 +32,7 @@ MOST_CHECKED = 16
 # lag leaves a few times as much.
 NAIVE_SHARE = 0.02
 # A selection predicts almost exactly if it leaves this share of the variance, in at least this many
-# informative rows. The model's own approximations leave about half of that.
+# informative rows. The model's own approximations leave about 1%.
 MOST_ERROR, LEAST_ROWS = 0.02, 50
 # Of a slow target, it leaves this share of the naive error. Lags of a strong season leave more.
 JOINT_NAIVE_SHARE = 0.001

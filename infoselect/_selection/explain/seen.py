@@ -5,15 +5,18 @@ import numpy as np
 from infoselect._engine.fingerprints import row_hashes
 from infoselect._selection.setup import Study
 
-# A fit keeps this many hashes of its rows, the smallest, of the numbers in this many of its
-# columns.
+# A fit keeps this many hashes of its rows, the smallest, of the numbers in this many chosen
+# columns, and as many first ones.
 N_MARKS, MOST_COLUMNS = 64, 8
 # Every fold would choose a column whose step has this p-value, so none need be asked.
 SURE_LEVEL = 1e-6
 
 
 def _hashes(study: Study, chosen: list[int]) -> np.ndarray:
-    table = study.table.fetch(chosen[:MOST_COLUMNS])
+    columns = dict.fromkeys(
+        [*chosen[:MOST_COLUMNS], *range(min(MOST_COLUMNS, study.table.n_columns))]
+    )
+    table = study.table.fetch(list(columns))
     return row_hashes(table.values()[~table.is_categorical], 0)
 
 
@@ -28,7 +31,8 @@ def may_be_lucky(
 ) -> bool:
     """Return whether these rows may have chosen a column for its luck.
 
-    They did not if no marked row is here, which rows of a few values cannot show.
+    `marks` are hashes of some rows of the fit. If none recurs here, these rows are new. Rows of a
+    few values recur by chance, and so count as old.
     """
     if (p_values <= SURE_LEVEL).all():
         return False

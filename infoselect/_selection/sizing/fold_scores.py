@@ -55,8 +55,8 @@ class FoldScorer:
         self._unit = np.arange(len(rows)) if plan.unit is None else plan.unit[rows]
         self._is_scored = np.ones(len(rows), bool)
         if weight is not None and plan.target.weight is None and not _takes_weights(scoring.scorer):
-            # The weights only undo the sample's surplus of a rare class, and its first rows have
-            # none.
+            # The sample adds later rows of a rare class, which the weights undo. Without weights,
+            # only the rows before those are scored, as they are a plain random sample.
             self._is_scored = rows <= rows[weight == weight.max()].max()
             self._metric_weight = None
         self.metric = self.shown_metric = scoring.metric

@@ -22,7 +22,7 @@ LEAST_SHARE = 0.02
 
 
 class _Numbers(RegressorMixin, BaseEstimator):
-    """Shows predictions to a scorer as a fitted model would, whose X holds the rows' numbers."""
+    """A stand-in for a fitted model. It looks up stored predictions by the row numbers in X."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values = values
@@ -64,6 +64,9 @@ class ScoredDefault:
             else (1.0 * (scorer.y[:, None] == self._classes[int(len(self._classes) == 2) :]))
         )
         self._prior = np.average(outputs, 0, weight)
+        # A deviance refuses a prediction of 0, so predictions stay just inside the range.
+        low, high = outputs.min(axis=0), outputs.max(axis=0)
+        self._range = low + LEAST_SHARE * (self._prior - low), high
         residuals = outputs - self._prior
         self._offset = np.tile(self._prior, (len(outputs), 1))
         if plan.target.adjustment is not None:
@@ -93,7 +96,7 @@ class ScoredDefault:
 
     def _as_model(self, outputs: np.ndarray) -> Any:
         if self._classes is None:
-            return _Numbers(outputs)
+            return _Numbers(outputs.clip(*self._range))
         prior = self._prior
         if len(self._classes) == 2:
             outputs, prior = np.hstack([1 - outputs, outputs]), np.append(1 - prior, prior)

@@ -136,3 +136,10 @@ def test_a_regressor_on_censored_times_is_told_so(table):
 def test_rounding_does_not_tell_a_model_of_no_columns_the_class(share, rng):
     X, y = rng.normal(size=(700, 2)), rng.random(700) < share
     assert scores(PSSSelector(1, scoring="roc_auc").fit(X, y))[0] == 0.5
+
+
+def test_a_deviance_scores_counts_with_many_zeros(rng):
+    X = rng.normal(size=(500, 2))
+    selector = PSSSelector(1, scoring="neg_mean_poisson_deviance")
+    curve = scores(selector.fit(X, rng.poisson(np.exp(1.5 * X[:, 0] - 1))))
+    assert curve[1] > curve[0]
