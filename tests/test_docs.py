@@ -56,6 +56,7 @@ def test_the_readmes_pipeline_is_the_default_and_takes_text_and_gaps():
 
 
 @pages_with(commands)
+@pytest.mark.slow
 def test_commands(page, tmp_path, monkeypatch, rng):
     """The pages name two files of the reader's own, which are made up here."""
     monkeypatch.chdir(tmp_path)

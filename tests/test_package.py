@@ -110,6 +110,7 @@ def test_import_compiles_nothing_and_needs_no_extra():
 
 
 @pytest.mark.parametrize("on_terminal", [True, False])
+@pytest.mark.slow
 def test_first_run_says_that_it_compiles_only_on_a_terminal(tmp_path, on_terminal):
     code = (
         f"import sys, numpy as np; sys.stderr.isatty = lambda: {on_terminal}\n"

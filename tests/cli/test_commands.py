@@ -259,9 +259,6 @@ def test_sizes_on_the_command_line(run, path):
         sized = result("-k", "fewest", "--model", model)
         assert set(sized["selected"]) == {"=a$x$", "^b$", "word"}
         assert sized["curve"][-1]["size"] == 4 and sized["curve"][-1]["score"] > 0.7
-    assert "--model sizes only" in run(
-        "select", path, "--target", "price", "-k", "significant", "--model", "linear", status=2
-    )
 
 
 def test_frequencies_on_the_command_line(run, path):

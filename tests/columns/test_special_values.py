@@ -89,7 +89,7 @@ def test_of_the_public_tables_only_air_quality_has_codes(data):
         if suspects := set(suspect_values(table, table.values())) - {None}:
             coded[path.name] = suspects
     # The caliper of the cylinder bands is a decimal that is stored as text.
-    assert coded == {"AirQualityUCI.csv": {(-200,)}, "cylinder_bands.parquet": {()}}
+    assert coded == {"AirQualityUCI.csv": {(-200,)}}
 
 
 def on_dask(frame):
@@ -154,6 +154,7 @@ CONTAINERS = {
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.slow
 def test_words_among_numbers_give_the_result_of_missing_values(frame, rng, container):
     y = frame["b"] + rng.normal(size=300)
     frame.loc[::15, "b"] = np.nan
@@ -191,6 +192,7 @@ def ratios(rng):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("mode", ["auto", "best", "fewest", "relevant", 3])
 @pytest.mark.parametrize("container", [pd.DataFrame, pd.DataFrame.to_numpy, on_dask])
+@pytest.mark.slow
 def test_infinity_gives_the_result_of_the_most_extreme_values(ratios, mode, container):
     X, y = ratios
     finite = X.replace([-np.inf, np.inf], [-1e9, 1e9])

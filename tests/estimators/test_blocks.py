@@ -93,6 +93,7 @@ def test_a_large_information_errs_low(rng, n, nats):
 
 
 @pytest.mark.parametrize("width", [6, 450])
+@pytest.mark.slow
 def test_a_very_wide_block_is_narrowed_without_loss(rng, width):
     x, y = pair(rng, 1.5, n=800, width=3)
     x = x @ rng.normal(size=(3, 450)) + 0.3 * rng.normal(size=(800, 450))

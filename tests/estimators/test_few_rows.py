@@ -138,6 +138,7 @@ def test_wide_blocks_of_labels_share_only_what_they_share(rng, n, width, n_value
 @pytest.mark.parametrize(
     "n, width, n_values", [(100, 15, 8), (100, 15, 30), (400, 15, 8), (400, 30, 3), (1500, 25, 3)]
 )
+@pytest.mark.slow
 def test_independent_columns_of_many_classes_share_nothing(rng, n, width, n_values):
     a, b = rng.integers(n_values, size=(2, n, width))
     assert mi(a, b, discrete=True) < 0.2

@@ -141,6 +141,7 @@ def study():
     ("cap", "rate", "mains", "reference"),
     [("clinical", 128, 50, "average"), ("headset", 160, 60, []), ("small", 250, 50, ["O1"])],
 )
+@pytest.mark.slow
 def test_the_artifacts_are_proposed_and_nothing_else(cap, rate, mains, reference, is_clean):
     """In about one recording in twenty, ICA leaves sources mixed and a proposal is wrong."""
     n_right = 0
@@ -154,6 +155,7 @@ def test_the_artifacts_are_proposed_and_nothing_else(cap, rate, mains, reference
     assert n_right >= 2
 
 
+@pytest.mark.slow
 def test_positions_serve_where_names_do_not(study):
     raw, truths, report = study
     numbered = raw.copy().rename_channels(lambda name: f"E{raw.ch_names.index(name)}")
@@ -164,6 +166,7 @@ def test_positions_serve_where_names_do_not(study):
 
 
 @pytest.mark.parametrize("is_typed", [False, True])
+@pytest.mark.slow
 def test_drifting_eog_and_ecg_channels_are_used_and_not_unmixed(study, is_typed):
     raw, truths, fitted = study
     raw = raw.copy().rename_channels(lambda name: f"E{raw.ch_names.index(name)}").set_montage(None)
@@ -215,6 +218,7 @@ def test_names_show_kinds_and_sites():
     assert np.abs(difference).max() < 0.2
 
 
+@pytest.mark.slow
 def test_epochs_give_the_same_proposals(study):
     raw, truths, report = study
     epochs = mne.make_fixed_length_epochs(raw, 3.0, preload=True)[::-1]
@@ -228,6 +232,7 @@ def test_signals_that_show_no_shape_are_not_searched(study):
             assert proposals(rejudged(X, report.unmixing[:3])) == {}
 
 
+@pytest.mark.slow
 def test_a_supplied_ica_keeps_its_numbers(study):
     raw, truths, _ = study
     report = rejudged(raw, mne.preprocessing.ICA(random_state=0).fit(raw))
@@ -237,6 +242,7 @@ def test_a_supplied_ica_keeps_its_numbers(study):
 
 
 @pytest.mark.parametrize("filling", [1.0, np.nan])
+@pytest.mark.slow
 def test_bad_spans_are_neither_searched_nor_drawn(study, filling):
     pytest.importorskip("matplotlib")
     raw, truths, fitted = study
@@ -266,6 +272,7 @@ def test_tables_say_what_was_not_looked_for(study):
     assert named == expected(fitted, {"blink": truths["blink"]})
 
 
+@pytest.mark.slow
 def test_a_split_artifact_must_be_removed_whole(study):
     raw, truths, report = study
     assert not objections(report, report.artifacts()["component"])
@@ -278,6 +285,7 @@ def test_a_split_artifact_must_be_removed_whole(study):
     assert not objections(split, component_of(report, truths["line noise"]))
 
 
+@pytest.mark.slow
 def test_a_removal_that_takes_the_brain_is_questioned(study):
     raw, truths, report = study
     frequencies, power = signal.welch(report.sources.T, 128)
@@ -310,6 +318,7 @@ def test_components_that_halves_do_not_repeat_are_unreliable(rng):
     assert not objections(report, [component_of(report, sources[:, 0])])
 
 
+@pytest.mark.slow
 def test_bad_component_numbers_are_refused(study):
     report = study[2]
     assert report.check_removal([]) == []
@@ -350,6 +359,7 @@ def test_stored_reports_work(path):
     assert len(plot.ica_removal(report, X, [1])[0].lines) == 4
 
 
+@pytest.mark.slow
 def test_real_blinks_and_heartbeats(data):
     raw = mne.io.read_raw(data / "arithmetic" / "Subject00_1.edf", preload=True)
     raw.drop_channels("EEG A2-A1").crop(0, 90).resample(100).filter(1, None)

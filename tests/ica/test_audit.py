@@ -50,6 +50,7 @@ def X(sources, mixing):
     return sources @ mixing
 
 
+@pytest.mark.slow
 def test_independent_sources_are_separated():
     n_separated = 0
     errors = []
@@ -80,6 +81,7 @@ def test_a_dependent_pair_is_named(rng, sources, mixing):
     assert f"{i} and {j}" in report.verdict and report.pairwise_mi[i, j] > 0.5
 
 
+@pytest.mark.slow
 def test_slow_independent_series_are_at_chance():
     """They are normal, so ICA often does not converge. The sources that it found are audited."""
     n_separated = 0
@@ -201,6 +203,7 @@ def test_bad_input(X, call, message):
         call(X)
 
 
+@pytest.mark.slow
 def test_eeg(data):
     X = read_table(data / "eeg_eye_state.arff").drop("eyeDetection")
     reports = [audit_ica(X, random_state=seed) for seed in (0, 1)]
@@ -217,6 +220,7 @@ def test_foetal_ecg(data):
 
 
 @parametrize_with_checks([ICAAuditor(n_starts=2)])
+@pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -97,6 +97,7 @@ def test_a_costly_removal_names_its_worst_channel_and_band(rng):
 
 
 @pytest.mark.parametrize("has_ecg", [False, True])
+@pytest.mark.slow
 def test_regular_focal_discharges_are_no_heartbeat(has_ecg, rng):
     values = brain(rng) + artifact("discharges", rng)
     ecg = 1000 * pulses(rng, 0.95, np.hanning(7)) + rng.normal(size=N)
@@ -105,6 +106,7 @@ def test_regular_focal_discharges_are_no_heartbeat(has_ecg, rng):
 
 
 @pytest.mark.parametrize("mark", [None, "boundary", "New Segment/", "EDGE boundary"])
+@pytest.mark.slow
 def test_an_unfiltered_recording_is_cleaned_as_it_is(mark, blinking, rng):
     plain, eeg, _ = blinking
     slow = 300 * np.sin(rng.uniform(0.1, 0.5, (12, 1)) * TIME) + 900 * rng.normal(size=(12, 1))
@@ -180,6 +182,7 @@ def test_without_a_rate_components_go_whole_and_it_says_so(rng):
         ("Resp", np.sin(TIME)),
     ],
 )
+@pytest.mark.slow
 def test_what_is_no_eeg_is_left_out_and_named(name, values, blinking):
     raw = as_raw(np.vstack([1e6 * blinking[0].get_data(), values]), [*NAMES, name])
     report = audit_ica(raw, n_starts=1)

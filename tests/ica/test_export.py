@@ -183,6 +183,7 @@ def saved_and_read(ica, folder):
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")
 @pytest.mark.parametrize("kind", AUDITS)
 @pytest.mark.parametrize(("history", "sensors"), RECORDINGS)
+@pytest.mark.slow
 def test_apply_subtracts_the_reported_components(history, sensors, kind, tmp_path):
     recording = HISTORIES[history](make_raw() if sensors == "EEG" else make_raw(MIXED_TYPES))
     report = AUDITS[kind](recording)

@@ -47,6 +47,7 @@ def test_the_entropy_kernel_against_closed_forms(rng):
     assert np.diff(found) == pytest.approx(np.diff([law.entropy() for law in laws]), abs=0.012)
 
 
+@pytest.mark.slow
 def test_the_refinement_finds_what_fastica_misses(mixing):
     """How much FastICA misses of skewed sources varies from draw to draw."""
     n_found = 0
@@ -68,6 +69,7 @@ def test_a_clean_recording_has_no_finding(sources, mixing):
     assert report.findings == () and report.separated
 
 
+@pytest.mark.slow
 def test_slow_independent_sources_are_seldom_faulted():
     """They are correlated by chance, so a little can be gained even on held-out blocks."""
     n_faulted = 0

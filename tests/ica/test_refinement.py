@@ -70,6 +70,7 @@ def test_the_gradient_agrees_with_the_closed_form_for_normal_sources(rng):
 
 @pytest.mark.parametrize("kind", SOURCES)
 @pytest.mark.parametrize(("n_rows", "n_sources"), [(3000, 4), (1500, 8)])
+@pytest.mark.slow
 def test_known_sources_are_recovered_as_well_as_without_early_stopping(kind, n_rows, n_sources):
     ratios = []
     for rng in generators(3):
@@ -82,6 +83,7 @@ def test_known_sources_are_recovered_as_well_as_without_early_stopping(kind, n_r
 
 
 @pytest.mark.parametrize("is_white", [True, False])
+@pytest.mark.slow
 def test_early_stopping_beats_a_converged_fit_on_new_rows(is_white):
     """Now and then the held-out blocks do not show the gain, and the converged fit is kept."""
     gains = []
@@ -95,6 +97,7 @@ def test_early_stopping_beats_a_converged_fit_on_new_rows(is_white):
     assert min(gains) > -refinement.MIN_RESTART_GAIN
 
 
+@pytest.mark.slow
 def test_the_reported_gain_is_real_and_is_not_held_against_a_converged_fit():
     reported, gains = [], []
     for X, later in map(short_recording, range(3)):
@@ -125,6 +128,7 @@ def test_a_common_start_does_not_make_undetermined_components_reliable():
     assert report.stability.min() < 0.9 and report.reliability.min() < 0.75
 
 
+@pytest.mark.slow
 def test_the_comparison_restarts_from_the_channels():
     X, _ = short_recording(0)
     table = compare_ica(X, {"fastica": FastICA(), "refined": "refined"})

@@ -189,6 +189,7 @@ def test_the_commands_read_recordings(raw, X, tmp_path, capsys, monkeypatch):
     assert "'eeg' extra" in run("ica", fif, status=2)
 
 
+@pytest.mark.slow
 def test_real_eeg_tells_ica_from_pca(data):
     raw = pytest.importorskip("mne").io.read_raw(data / "eeglab_data.set", preload=True)
     X = 1e6 * raw.filter(1, None).get_data().T[:12_000]
@@ -243,6 +244,7 @@ def test_mne_keeps_its_own_seed_and_limit(raw, tmp_path):
 
 
 @pytest.mark.parametrize("name, package", [("infomax", "mne"), ("picard", "picard")])
+@pytest.mark.slow
 def test_the_command_compares_other_algorithms(X, tmp_path, capsys, name, package):
     pytest.importorskip(package)
     np.savetxt(path := tmp_path / "x.csv", X[:2000, :3], delimiter=",")

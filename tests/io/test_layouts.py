@@ -249,6 +249,7 @@ def outcome(data, **options):
     st.integers(0, 3),
     st.sampled_from(["", "\n", "Source: us\n", "# end\n", "1@2\n", "Total@1@2@3\n", "@@@\n"]),
 )
+@pytest.mark.slow
 def test_the_quick_way_reads_as_the_general_one(top, separator, end, odd, where, tail):
     rows = [[f"w{i % 7}", str(i), f"{i / 8:.4f}", f"{i / 7:.3f}"] for i in range(1400)]
     rows[1300][where] = odd

@@ -40,6 +40,7 @@ def test_sparse_libsvm():
 
 
 @pytest.mark.parametrize("dimension", [b"", b'<dimension ref="A1:B2"/>', rb"\g<0>"])
+@pytest.mark.slow
 def test_a_stray_cell_counts_only_in_its_own_sheet_and_only_with_a_value(dimension):
     pytest.importorskip("fastexcel")
     xlsxwriter = pytest.importorskip("xlsxwriter")

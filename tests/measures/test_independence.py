@@ -121,6 +121,7 @@ LINKS = {
 
 
 @pytest.mark.parametrize("link", LINKS.values(), ids=LINKS)
+@pytest.mark.slow
 def test_level_holds_given_a_curve_along_many_conditions(link):
     results = []
     for seed in range(12):

@@ -111,6 +111,7 @@ each_measure = pytest.mark.parametrize("measure", MEASURES.values(), ids=MEASURE
 
 
 @each_measure
+@pytest.mark.slow
 def test_same_bits_for_any_dtype_call_and_thread_count(measure):
     whole = (tangle(1, 1500) * 30).round().astype(int)
     expected = measure(whole)

@@ -49,6 +49,7 @@ def test_a_selection(rng):
     assert "<td>&lt;script&gt;" in page and "<td>$x$</td>" in page and "<b>" not in page
 
 
+@pytest.mark.slow
 def test_an_audit(rng):
     pl.DataFrame(rng.laplace(size=(4000, 4)), [IMAGE, "b", "c", "d"]).write_csv("x.csv")
     assert main(["ica", "x.csv", *QUICK, "--output", "page.html"]) == 0
@@ -59,6 +60,7 @@ def test_an_audit(rng):
     assert page.count("<img ") == 2 and "<td>&lt;img src=x" in page
 
 
+@pytest.mark.slow
 def test_a_study(rng):
     mne = pytest.importorskip("mne")
     sources = rng.laplace(size=(6, 4000))

@@ -95,6 +95,7 @@ def test_warnings_reach_the_page_and_the_terminal(write_page, table, capsys):
         (["--feature-group", "pair=<*"], "pair", ""),
     ],
 )
+@pytest.mark.slow
 def test_the_page_follows_the_design(write_page, table, options, name, direction):
     index = np.arange(500)
     table = table.with_columns(subject=index // 5, weight=1 + index % 3, seen=index % 7 > 0)

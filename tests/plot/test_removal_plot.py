@@ -89,6 +89,7 @@ def test_the_cards_show_the_signal_that_was_judged(study):
     assert np.ptp(signal.lines[0].get_ydata()) < np.ptp(report.sources[:1000, 1]) / 4
 
 
+@pytest.mark.slow
 def test_the_page_gives_the_cost_and_the_change_before_any_nats(study):
     raw, report = study
     page = audit_page(report, Proposal.of(report), raw, None, name="x", warnings=[], provenance={})

@@ -17,6 +17,7 @@ COPIES = {
 
 @pytest.mark.parametrize("how", COPIES)
 @pytest.mark.parametrize("kind", ["numbers", "flags"])
+@pytest.mark.slow
 def test_copies_change_no_selection_or_score(rng, how, kind):
     X, y, rows = rng.normal(size=(400, 40)), np.arange(400) < 40, COPIES[how](rng)
     X[y, 3] += 2

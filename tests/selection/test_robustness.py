@@ -135,6 +135,7 @@ def test_a_fit_does_not_depend_on_the_order_of_rows(rng, kind):
 
 
 @pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.slow
 def test_frequencies_do_not_depend_on_the_order_of_rows(rng, kind):
     X, y, fit_params = study(kind, rng)
     expected = selection_frequencies(PSSSelector(2), X, y, n_resamples=6, **fit_params)
@@ -235,6 +236,7 @@ assert status == 0, "the child hangs" if status is None else "the child fails"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a safe fork")
+@pytest.mark.slow
 def test_every_kind_of_column_works_in_a_forked_child():
     result = subprocess.run(
         [sys.executable, "-W", "ignore", "-c", FORK_SCRIPT],

@@ -59,6 +59,7 @@ def chosen(selector, X, y):
 
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:n_features_to_select")
 @parametrize_with_checks([PSSSelector(), PSSSelector(2)], expected_failed_checks=cannot_hold)
+@pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -131,6 +132,7 @@ def test_path_is_a_held_out_estimate(rng):
 
 @given(st.integers(8, 120), st.integers(2, 5), st.integers(0, 999))
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow
 def test_path_never_falls_or_passes_the_entropy(n, n_classes, seed):
     rng = generator(seed)
     y = rng.permutation(np.arange(n) % n_classes)
@@ -172,6 +174,7 @@ def test_a_class_of_one_row(X, y):
     assert chosen(PSSSelector(2), X, np.append(y[:-1].astype(str), "odd")) == [5, 2]
 
 
+@pytest.mark.slow
 def test_many_whole_numbers_are_a_number_unless_task_says_otherwise(X):
     counts = (300 * X[:, 1] + 100 * X[:, 4]).round().astype(int)
     path = PSSSelector(2).fit(X, counts).mi_path_
@@ -201,6 +204,7 @@ def peak_bytes(job):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_sparse_input_is_never_made_dense(rng):
     X = sparse.random_array((3000, 3000), density=0.01, format="lil", rng=rng)
     y = rng.random(3000) < 0.5

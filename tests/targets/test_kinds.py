@@ -30,6 +30,7 @@ def test_each_kind_is_named_and_its_columns_are_found(rng, kind):
         assert chosen(X, y, word)[:2] == [0, 1]
 
 
+@pytest.mark.slow
 def test_a_rare_flag_that_misses_a_rare_class_is_no_evidence():
     wrong = 0
     for rng in generators(20):
@@ -118,6 +119,7 @@ def test_weights_decide_which_rows_matter(weighted):
         assert model.fit(X, y, sample_weight=weight)[0].order_.tolist() == [0]
 
 
+@pytest.mark.slow
 def test_uneven_weights_add_no_false_selections():
     wrong = 0
     for rng in generators(20):

@@ -32,6 +32,7 @@ GAPPY = {
 
 
 @pytest.mark.parametrize("kind", GAPPY)
+@pytest.mark.slow
 def test_rows_without_a_target_are_left_out_and_counted(X, rng, kind):
     signal = X["x0"] + rng.normal(size=1200)
     gap = X["x1"].rank().to_numpy() <= 137
@@ -60,6 +61,7 @@ def assays(X, rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.slow
 def test_each_of_several_targets_uses_its_own_rows(X, assays, mode):
     dask_frame = pytest.importorskip("dask.dataframe")
     selector = PSSSelector(mode).fit(X, assays)
@@ -96,6 +98,7 @@ def test_the_figures_are_those_of_the_known_values(rng):
         ({}, {"sample_weight": 1 + np.arange(1200) % 3}),
     ],
 )
+@pytest.mark.slow
 def test_gaps_with_every_design(X, assays, options, fitting):
     X = X.assign(code=(np.arange(1200) % 50).astype(str))
     selector = PSSSelector(**options).fit(X, assays, **fitting)

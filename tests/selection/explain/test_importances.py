@@ -130,6 +130,7 @@ def test_a_column_that_shortens_the_time_raises_the_hazard(rng):
 
 
 @pytest.mark.parametrize("design", ["plain", "weights", "groups", "classes"])
+@pytest.mark.slow
 def test_the_band_covers_the_true_effect(design):
     is_covered = []
     for rng in generators(40):

@@ -23,6 +23,7 @@ def flagged(X, y, **options):
 
 @pytest.mark.parametrize("kind", LEAKS)
 @pytest.mark.parametrize("shares", [(0.3, 0.7), (0.05, 0.95), (0.5, 0.5), (0.2, 0.4, 0.4)])
+@pytest.mark.slow
 def test_a_leak_of_one_class_is_flagged_beside_an_honest_column(rng, kind, shares):
     y = rng.choice(len(shares), 3000, p=shares)
     leak = LEAKS[kind](rng, (y == 0) & (rng.random(3000) < 0.6))
@@ -32,6 +33,7 @@ def test_a_leak_of_one_class_is_flagged_beside_an_honest_column(rng, kind, share
 
 
 @pytest.mark.parametrize("n_rows", [12, 40, 300])
+@pytest.mark.slow
 def test_honest_strong_predictors_are_seldom_flagged(rng, n_rows):
     n_flagged = 0
     for _ in range(20):

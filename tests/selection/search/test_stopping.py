@@ -23,6 +23,7 @@ def found(X, y, groups=None, size="significant", **keywords):
     [(200, 10), *(pytest.param(s, marks=pytest.mark.slow) for s in [(200, 300), (2000, 20)])],
 )
 @pytest.mark.parametrize("kind", ["classes", "rare class", "skewed number"])
+@pytest.mark.slow
 def test_noise_is_seldom_selected(shape, kind):
     wrong = 0
     for rng in generators(20):
@@ -52,6 +53,7 @@ def test_target_encoded_noise_is_seldom_selected(draw):
 
 @pytest.mark.parametrize("draw", MANY_CATEGORIES.values(), ids=MANY_CATEGORIES)
 @pytest.mark.parametrize("n_classes", [2, 4, None])
+@pytest.mark.slow
 def test_a_target_encoded_cause_is_selected(rng, draw, n_classes):
     X = draw(rng)
     y = 2 * np.sin(2 * X[:, 3]) + rng.normal(size=500)
@@ -69,6 +71,7 @@ def test_selecting_nothing_is_a_result(rng):
 
 
 @pytest.mark.parametrize("numeric", [True, False])
+@pytest.mark.slow
 def test_true_columns_are_taken_and_their_noisy_copies_named(numeric):
     for rng in generators(3):
         true = rng.normal(size=(4000, 5))

@@ -33,6 +33,7 @@ def rates(summaries):
     return false, np.mean([np.sum(each < N_TRUE) / N_TRUE for each in positions])
 
 
+@pytest.mark.slow
 def test_the_false_discovery_rate_and_the_power():
     summaries = []
     for rng in generators(8):

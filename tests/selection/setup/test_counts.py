@@ -39,6 +39,7 @@ def fit_counts(cells, mode="auto", **options):
     + [("auto", {"given": ["x0"]}), ("fewest", {"estimator": LogisticRegression()})]
     + [("fewest", {"cv": StratifiedKFold(3, shuffle=True, random_state=0)})],
 )
+@pytest.mark.slow
 def test_counts_give_the_result_of_the_expanded_table(cells, mode, options):
     cells.loc[3, "count"] = 0
     counted = fit_counts(cells, mode, **options)

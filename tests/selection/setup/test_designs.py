@@ -49,6 +49,7 @@ def test_residuals_are_those_of_weighted_least_squares(rng):
 
 @pytest.mark.parametrize("numeric", [True, False])
 @pytest.mark.parametrize("asked", [*WORDS, 1])
+@pytest.mark.slow
 def test_every_word_speaks_of_what_a_column_adds(study, asked, numeric):
     X, y = study
     selector = PSSSelector(asked, given=["batch", "age"]).fit(X, y if numeric else y > 2)

@@ -117,6 +117,7 @@ def test_the_promised_score_is_that_of_later_rows(rng):
 
 @pytest.mark.parametrize("has_time", [False, True])
 @pytest.mark.parametrize("mode", ["auto", "fewest", "best", 5])
+@pytest.mark.slow
 def test_the_lags_of_a_rising_series_forecast_as_well_as_all(mode, has_time, rng):
     X, y = lag_table(seasonal(rng))
     selector = PSSSelector(mode, time_ordered=has_time or "auto").fit(X[:380], y[:380])

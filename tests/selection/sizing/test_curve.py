@@ -42,6 +42,7 @@ def test_fewest_is_the_first_size_near_the_top_of_its_curve(fading, tolerance, s
 
 
 @pytest.mark.parametrize("asked", [*WORDS, 3])
+@pytest.mark.slow
 def test_attributes_as_in_recursive_elimination(fading, asked):
     selector = PSSSelector(asked).fit(*fading)
     assert (selector.support_ == selector.get_support()).all()
@@ -121,6 +122,7 @@ class Spy(LinearRegression):
 
 
 @pytest.mark.parametrize("in_time", [False, True])
+@pytest.mark.slow
 def test_folds_keep_groups_and_blocks_apart_and_weights_arrive(rng, in_time):
     X, weight, calls = rng.normal(size=(600, 200)), rng.uniform(1, 3, 600), []
 

@@ -66,6 +66,7 @@ def assert_same_fit(first, second):
 @each_model
 @each_mode
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_every_scheme_finds_and_scores_the_true_columns(X, y, scheme, mode, estimator):
     if scheme == "stratified":
         y = y > 0
@@ -89,6 +90,7 @@ def test_the_curve_is_scikit_learns_score_where_every_fold_agrees(X, y, scheme):
 
 @each_mode
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
+@pytest.mark.slow
 def test_leave_one_out_on_a_tiny_table(X, mode, scoring):
     y = X[:20, 1] + 0.1 * X[:20, 5]
     estimator = scoring and LinearRegression()
@@ -119,6 +121,7 @@ def test_rows_of_weight_zero_do_not_count(rng, X, y, mode, estimator):
 
 @each_model
 @pytest.mark.parametrize("scheme", ["int", "repeated", "shuffle"])
+@pytest.mark.slow
 def test_copied_rows_do_not_make_noise_predictable(rng, scheme, estimator):
     cv = SCHEMES[scheme]
     scores = []
@@ -132,6 +135,7 @@ def test_copied_rows_do_not_make_noise_predictable(rng, scheme, estimator):
 @each_model
 @pytest.mark.parametrize("mode", [2, "auto", "fewest"])
 @pytest.mark.parametrize("container", ["sparse", "dask"])
+@pytest.mark.slow
 def test_sparse_and_dask_input_give_the_result_of_an_array(X, y, container, mode, estimator):
     X = np.where(abs(X) > 0.5, X, 0)
     if container == "dask":
@@ -215,6 +219,7 @@ def test_the_curve_of_pure_noise_stays_near_zero(rng, kind, mode, cv):
 
 @pytest.mark.parametrize("mode", [3, "best"])
 @pytest.mark.parametrize("scheme", ["k-fold", "time", "purged", "single"])
+@pytest.mark.slow
 def test_a_folds_columns_do_not_depend_on_its_held_out_target(rng, scheme, mode):
     X = rng.normal(size=(N_ROWS, 12))
     y = X[:, :4] @ [1, 0.5, 0.4, 0.3] + rng.normal(size=N_ROWS)
@@ -264,6 +269,7 @@ def test_gains_agree_with_the_curve(rng, X, scheme, mode):
 
 
 @pytest.mark.parametrize("is_classes", [False, True])
+@pytest.mark.slow
 def test_a_columns_own_figures_do_not_depend_on_the_selection(X, y, is_classes):
     y = y > 0 if is_classes else y
     selectors = [PSSSelector(mode, cv=cv) for mode in (1, 5, *MODES) for cv in (None, KFold(3))]
@@ -295,6 +301,7 @@ def test_the_metric_is_scored_on_the_users_labels(rng, X, rare, common, metric, 
 @pytest.mark.parametrize(
     "scoring, power", [(None, 0), ("neg_mean_absolute_error", 1), ("neg_mean_squared_error", 2)]
 )
+@pytest.mark.slow
 def test_the_unit_of_y_scales_the_curve_and_not_the_selection(X, y, scoring, power, estimator):
     selector = PSSSelector("fewest", cv=3, estimator=estimator, scoring=scoring)
     order = selector.fit(X, y).order_.tolist()

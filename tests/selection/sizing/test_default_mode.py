@@ -28,6 +28,7 @@ def weak_columns(rng):
 
 
 @pytest.mark.parametrize("is_numeric", [pytest.param(True, marks=pytest.mark.slow), False])
+@pytest.mark.slow
 def test_auto_keeps_only_the_tested_columns_where_they_suffice(is_numeric):
     """The noise of the curve alone exceeds the tolerance in about one draw of twenty."""
     n_same = 0

@@ -48,6 +48,7 @@ def test_scores_and_selections_agree_with_the_dense_table(rng, X, y, numeric, we
 
 
 @pytest.mark.parametrize("word", ["best", "relevant"])
+@pytest.mark.slow
 def test_copied_rows_and_the_other_words(X, y, word):
     X, rows = sparse.csr_array(np.nan_to_num(X)), np.arange(3600) % 3000
     selector = PSSSelector(word).fit(X[rows], y[rows])
