@@ -42,6 +42,7 @@ def test_python(page, tmp_path, monkeypatch):
         exec(compile(block, page.name, "exec"), space)
 
 
+@pytest.mark.slow
 def test_the_readmes_pipeline_is_the_default_and_takes_text_and_gaps():
     space = {}
     exec(python_blocks(ROOT / "README.md")[0], space)

@@ -56,6 +56,7 @@ def test_every_column_of_the_demo_has_a_visible_gain(run):
     assert min(map(float, gains)) > 0
 
 
+@pytest.mark.slow
 def test_cv_gives_a_count_the_librarys_held_out_curve(run, path, table):
     words = ["select", path, "--target", "price", "-k", 2]
     assert json.loads(run(*words, "--format=json"))["curve_kind"] == "corrected"
@@ -200,6 +201,7 @@ def test_ica(run, path, tmp_path):
 
 
 @pytest.mark.parametrize("words", [["select", "--target", "price"], ["ica", "--drop", "word"]])
+@pytest.mark.slow
 def test_plots_are_written(run, path, tmp_path, words):
     pytest.importorskip("matplotlib")
     run(words[0], path, *words[1:], "--plot", tmp_path / "plot.png")

@@ -210,6 +210,7 @@ def test_infinity_gives_the_result_of_the_most_extreme_values(ratios, mode, cont
     "options",
     [{}, {"given": ["margin"]}, {"feature_groups": {"g": [1, 2]}}, {"estimator": "linear"}],
 )
+@pytest.mark.slow
 def test_infinity_with_other_options_and_explain(ratios, options):
     X, y = ratios
     selector = PSSSelector("fewest", **options).fit(X, y)

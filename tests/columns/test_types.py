@@ -169,6 +169,7 @@ def test_the_commands_leave_out_a_stored_index_and_rows_without_a_target(
 
 
 @pytest.mark.parametrize("options", [[], ["--categorical", "c"], ["--missing", "3", "w3"]])
+@pytest.mark.slow
 def test_every_parquet_type_with_every_option(capsys, tmp_path, y, options):
     for kind in KINDS:
         pl.DataFrame({"c": column(kind), "y": y}).write_parquet(path := tmp_path / "t.parquet")

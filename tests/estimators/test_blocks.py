@@ -31,6 +31,7 @@ def engineered(z):
 
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.lists(st.sampled_from(list(EXTRAS)), min_size=1, max_size=3))
+@pytest.mark.slow
 def test_a_function_of_a_block_changes_little(seed, names):
     rng = generator(seed)
     sides = pair(rng, 1)
@@ -80,6 +81,7 @@ def test_units_order_and_threads_change_nothing(rng):
     assert other == pytest.approx(mutual_information(x, y), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_interval_and_the_test_agree(rng):
     x, y = map(engineered, pair(rng, 1, 600))
     interval = confidence_interval(mutual_information, x, y)

@@ -261,6 +261,7 @@ def test_bad_spans_are_neither_searched_nor_drawn(study, filling):
     assert len(panels) == 3 and np.max(spectra) < 3  # The sources have variance 1.
 
 
+@pytest.mark.slow
 def test_tables_say_what_was_not_looked_for(study):
     raw, truths, fitted = study
     values = raw.get_data().T
@@ -370,6 +371,7 @@ def test_real_blinks_and_heartbeats(data):
     assert proposals(report) == {component_of(report, raw.get_data("FPz")[0]): "blink"}
 
 
+@pytest.mark.slow
 def test_the_table_of_proposals_can_be_checked_as_it_is(study):
     report = study[2]
     table = report.artifacts()

@@ -83,6 +83,7 @@ def test_each_kind_is_proposed_and_cleaned_at_less_than_its_cost(kind, rng):
     assert error(report.clean(raw), eeg) < 0.2 * error(raw, eeg)
 
 
+@pytest.mark.slow
 def test_cleaning_is_nearer_the_eeg_than_a_whole_removal(blinking):
     raw, eeg, report = blinking
     whole = report.to_mne(raw.info).apply(raw.copy(), exclude=[*report.artifacts()["component"]])
@@ -122,6 +123,7 @@ def test_an_unfiltered_recording_is_cleaned_as_it_is(mark, blinking, rng):
     assert np.abs((cleaned.get_data() - raw.get_data()).mean(axis=1)).max() < 2e-5
 
 
+@pytest.mark.slow
 def test_a_filtered_recording_is_not_filtered_again(blinking):
     assert audit_ica(blinking[0].copy().filter(1, None), n_starts=1).high_pass is None
 
@@ -200,6 +202,7 @@ def test_a_tables_clock_gets_no_weight(rng):
 
 
 @pytest.mark.parametrize("is_typed", [False, True])
+@pytest.mark.slow
 def test_an_ecg_in_the_average_reference_is_named(is_typed, blinking, rng):
     values = np.vstack([1e6 * blinking[0].get_data(), 1000 * pulses(rng, 0.9, np.hanning(7))])
     raw = as_raw(values, [*NAMES, "ECG ECG"], ["eeg"] * 12 + ["ecg" if is_typed else "eeg"])

@@ -303,6 +303,7 @@ def test_labels_from_before_a_refinement_are_kept_with_a_warning():
     assert np.abs(np.corrcoef(before, after)[:4, 4:]).argmax(axis=1).tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_an_ica_that_is_fitted_anew_keeps_its_method_but_not_its_labels():
     raw = make_raw()
     ica = audit(raw, ica=labelled_infomax(raw)).to_mne(raw.info)
@@ -322,6 +323,7 @@ def test_a_custom_contrast_function_does_not_prevent_saving(tmp_path):
     ids=lambda options: " ".join(options[:1]),
 )
 @pytest.mark.parametrize("history", ["average reference", "projector, then bad", "epochs"])
+@pytest.mark.slow
 def test_the_command_writes_an_ica_for_its_file(history, options, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     recording = HISTORIES[history](make_raw())

@@ -8,6 +8,7 @@ from infoselect import audit_ica
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("n_epochs, length", [(1, 70_000), (2, 65_537), (2, 40_000)])
+@pytest.mark.slow
 def test_long_epochs_that_drift(rng, n_epochs, length):
     mne = pytest.importorskip("mne")
     shape = n_epochs, 2, length

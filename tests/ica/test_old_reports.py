@@ -24,6 +24,7 @@ def stored(release, **changes):
 
 
 @pytest.mark.parametrize("release", [path.stem for path in sorted(FOLDER.glob("*.pickle"))])
+@pytest.mark.slow
 def test_every_field_is_there_and_can_be_drawn_and_stored_again(release):
     report = stored(release)
     assert {field.name for field in dataclasses.fields(report)} == set(vars(report))

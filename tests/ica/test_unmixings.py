@@ -61,6 +61,7 @@ def test_binned_information_is_the_plain_one_less_its_bias(rng):
 
 
 @pytest.mark.parametrize("flaw", [turn(20), turn(45), np.eye(5) + 0.4 * np.outer(*np.eye(5)[1::2])])
+@pytest.mark.slow
 def test_one_mixed_pair_is_named_whatever_the_seed(X, mixing, flaw):
     report, again = (judge(X, flaw @ np.linalg.inv(mixing.T), random_state=s) for s in (0, 1))
     assert report.mixed_pairs == again.mixed_pairs == ((1, 3),) and not report.separated

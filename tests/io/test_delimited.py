@@ -235,6 +235,7 @@ def test_limits(tmp_path, monkeypatch):
     ],
 )
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_public_tables(data, name, shape, n_numeric, n_missing):
     table = read_table(data / name)
     assert table.shape == shape and sum(table.null_count().row(0)) == n_missing

@@ -94,6 +94,7 @@ def test_a_folder_of_parts(tmp_path):
 
 
 @pytest.mark.parametrize("packer", ["gzip", "bz2", "xz", "zip"])
+@pytest.mark.slow
 def test_a_bomb_is_refused_in_little_memory(monkeypatch, packer):
     bomb = PACKERS[packer](b"1,2\n" * 2**21)
     monkeypatch.setattr(content, "MAX_BYTES", 2**22)

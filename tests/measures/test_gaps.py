@@ -57,6 +57,7 @@ def test_a_gap_that_tells_the_other_value_counts_beside_shared_ones(rng, measure
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.slow
 def test_the_test_holds_its_level(pattern):
     tables = (with_gaps(rng, pattern, n=200) for rng in generators(30))
     assert sum(independence_test(t["a"], t["b"], n_resamples=99).pvalue <= 0.05 for t in tables) < 6

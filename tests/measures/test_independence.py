@@ -133,6 +133,7 @@ def test_level_holds_given_a_curve_along_many_conditions(link):
     assert np.median([result.statistic for result in results]) < 0.1
 
 
+@pytest.mark.slow
 def test_a_plain_trend_is_found_almost_as_often_as_by_its_own_test():
     ours = theirs = 0
     for seed in range(100):

@@ -64,6 +64,7 @@ def test_curved_and_mixed_closed_forms(rng):
     assert entropy(sources @ mixing) == near(4 + 4 * np.log(2) + np.linalg.slogdet(mixing)[1], 0.1)
 
 
+@pytest.mark.slow
 def test_total_correlation_of_a_mixture_agrees_with_its_entropies(rng):
     mixing = rng.normal(size=(4, 4))
     X = rng.random((10_000, 4)) @ mixing

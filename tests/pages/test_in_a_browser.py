@@ -36,6 +36,7 @@ def shown(address):
     return subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_selection(rng):
     a, b, noise, error = rng.normal(size=(4, 500))
     word = rng.choice([SCRIPT, r"$\x{$"], 500)

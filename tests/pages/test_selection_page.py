@@ -144,6 +144,7 @@ def test_the_page_leads_with_the_users_metric_in_any_unit(report, table, unit):
     assert float(rows_of(page)[SCRIPT][1].replace(",", "")) / unit > 0.4
 
 
+@pytest.mark.slow
 def test_directions_that_differ_are_put_in_words(report, rng):
     a, b, c, d, noise = rng.normal(size=(5, 600))
     X = pl.DataFrame({"a": a, "b": a + 0.7 * b, "c": c, "copy": c + 0.1 * d})
@@ -193,6 +194,7 @@ def test_names_keep_their_spelling_and_lose_their_controls(report, rng):
 @pytest.mark.parametrize(
     "path", sorted(Path(__file__).parents[1].glob("stored/*.pickle")), ids=lambda path: path.stem
 )
+@pytest.mark.slow
 def test_a_selector_of_an_earlier_release_reports(path, tmp_path):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         objects, X, _ = pickle.loads(path.read_bytes())

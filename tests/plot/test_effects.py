@@ -67,6 +67,7 @@ def test_the_title_and_legend_say_what_changes(rng, kind, words, n_entries):
     assert sum(len(legend.texts) for legend in figure.legends) == n_entries
 
 
+@pytest.mark.slow
 def test_the_cap_on_panels_is_stated(rng):
     X = rng.normal(size=(300, 20))
     axes = draw(X, X.sum(axis=1), 18)

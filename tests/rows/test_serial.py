@@ -94,6 +94,7 @@ def test_time_ordered_is_checked(x, z):
         PSSSelector(time_ordered="yes").fit(x[:, None], z)
 
 
+@pytest.mark.slow
 def test_dask_finds_the_same_blocks(rng):
     da = pytest.importorskip("dask.array")
     X = slow(rng, 0.9, 3000, 6)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import special
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression, RidgeCV
@@ -37,6 +38,7 @@ def test_best_keeps_the_contrasts_of_spectra_on_a_baseline():
     assert np.median(scores) > 0.8
 
 
+@pytest.mark.slow
 def test_given_many_firms_only_what_acts_within_them_is_chosen():
     """Ten columns follow the level of each of 150 firms, and only the first two act on y."""
     firm = np.repeat(np.arange(150), 12)

@@ -102,6 +102,7 @@ def weighted(rng):
 
 
 @pytest.mark.parametrize("word", ["auto", "best", "relevant"])
+@pytest.mark.slow
 def test_weight_0_drops_a_row_and_the_scale_changes_nothing(weighted, word):
     X, y, weight = weighted
     whole = PSSSelector(word).fit(X, y, sample_weight=weight)

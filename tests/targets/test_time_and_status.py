@@ -99,6 +99,7 @@ def test_the_command_takes_a_status_of_1_and_2(follow_up, rng, tmp_path, capsys)
 
 @pytest.mark.parametrize("age_spread", [0, 20])
 @pytest.mark.parametrize("cause_varies", [False, True])
+@pytest.mark.slow
 def test_episodes_of_subjects_give_the_cause_and_not_the_age(rng, cause_varies, age_spread):
     """Each subject has a row for each year up to the event. Age has no effect, but rises."""
     shape = (500, 8)

@@ -214,6 +214,7 @@ CONTAINERS = {
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.slow
 def test_every_container_gives_the_same_figures(X, y, container):
     rows = explain(CONTAINERS[container](X), y).values()
     for row, expected in zip(rows, explain(X, y).values(), strict=True):
@@ -307,6 +308,7 @@ def test_another_group_contrasts_the_halves_of_each_member(frame, y):
     ],
     ids=lambda design: "+".join(design),
 )
+@pytest.mark.slow
 def test_designs_that_change_nothing_keep_the_answer(X, y, design):
     rows = explain(X, y, **design)
     assert directions(rows) == {"x0": "increasing", "x1": "decreasing"}

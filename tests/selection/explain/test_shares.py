@@ -62,6 +62,7 @@ def test_the_parts_of_a_sum_are_a_leak(mode, noise, rng):
     assert ("leak" in selector.stop_reason_) == (noise == 0)
 
 
+@pytest.mark.slow
 def test_many_copies_split_their_share_evenly(rng):
     cause = rng.normal(size=1500)
     X = cause[:, None] + 0.3 * rng.normal(size=(1500, 7))

@@ -50,6 +50,7 @@ def test_a_small_p_value_is_never_beside_noise_alone(seed, blur, most):
 
 @pytest.mark.parametrize("relation", [np.subtract, np.divide])
 @pytest.mark.parametrize("numeric", [True, False])
+@pytest.mark.slow
 def test_two_close_columns_whose_contrast_matters(rng, relation, numeric):
     X = rng.normal(size=(800, 30))
     X[:, 9] = X[:, 4] + 0.15 * X[:, 9]
@@ -90,6 +91,7 @@ def test_markers_in_eight_against_eight(rng):
 
 
 @pytest.mark.parametrize("word", ["auto", "best"])
+@pytest.mark.slow
 def test_the_order_of_the_rows_changes_nothing(rng, word):
     y = np.array(["a", "b", "c"])[np.arange(150) % 3]
     X = pd.DataFrame(rng.normal(size=(150, 30)).round(1) + 0.5 * (y == "a")[:, None])

@@ -48,6 +48,7 @@ def test_other_layouts(rng, layout):
     assert orders.count([6]) >= 5
 
 
+@pytest.mark.slow
 def test_the_map_is_found_among_other_given_columns_and_on_dask(rng):
     dask_frame = pytest.importorskip("dask.dataframe")
     X, y = survey(rng)

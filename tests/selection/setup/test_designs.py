@@ -69,6 +69,7 @@ def test_scores_given_other_columns():
     assert scores[5] == pytest.approx(np.log(1.36) / 2, abs=0.04) and scores[:5].max() < 0.01
 
 
+@pytest.mark.slow
 def test_given_with_other_options(study):
     X, y = study
     X = X.assign(batch=X["batch"].astype(int)).to_numpy()

@@ -26,6 +26,7 @@ def fading(rng):
 
 
 @pytest.mark.parametrize("tolerance, size", [(0.2, 2), (0.08, 3), (0.015, 4), (np.inf, 1)])
+@pytest.mark.slow
 def test_fewest_is_the_first_size_near_the_top_of_its_curve(fading, tolerance, size):
     selector = PSSSelector("fewest", tolerance=tolerance).fit(*fading)
     curve = selector.curve()
@@ -69,6 +70,7 @@ def test_best_follows_a_curve_that_rises_to_hundreds_of_columns(rng):
 @pytest.mark.parametrize(
     "word", [WORDS[0], *(pytest.param(word, marks=pytest.mark.slow) for word in WORDS[1:])]
 )
+@pytest.mark.slow
 def test_limits(fading, rng, word):
     X, y = fading
     assert PSSSelector(word, max_features_to_select=2).fit(X, y).order_.tolist() == [0, 1]

@@ -109,6 +109,7 @@ def test_a_splitter_its_list_its_generator_and_its_masks_agree(X, y):
 
 @each_model
 @each_mode
+@pytest.mark.slow
 def test_rows_of_weight_zero_do_not_count(rng, X, y, mode, estimator):
     weights = rng.integers(4, size=N_ROWS)
     spoiled = np.where(weights == 0, 50 * X[:, 0], y)
@@ -190,6 +191,7 @@ def test_splits_that_the_data_cannot_fill_get_a_clear_error(X, y):
 
 @each_mode
 @pytest.mark.parametrize("estimator", [None, "linear", LogisticRegression()], ids=str)
+@pytest.mark.slow
 def test_a_training_split_with_one_class(X, y, mode, estimator):
     labels = y > 0
     train = ROWS[labels][:40]
@@ -284,6 +286,7 @@ def test_a_columns_own_figures_do_not_depend_on_the_selection(X, y, is_classes):
 @pytest.mark.parametrize("estimator", ["linear", LogisticRegression()], ids=str)
 @pytest.mark.parametrize("metric", [recall_score, f1_score])
 @pytest.mark.parametrize("rare, common", [(1, 0), (0, 1), (-1, 7), ("ill", "well"), ("z", "a")])
+@pytest.mark.slow
 def test_the_metric_is_scored_on_the_users_labels(rng, X, rare, common, metric, estimator):
     """A weak column finds few rows of the rare class, and nearly all of the common one."""
     labels = np.where(X[:, 0] + 2 * rng.normal(size=N_ROWS) > 2, rare, common)

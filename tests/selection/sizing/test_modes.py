@@ -53,6 +53,7 @@ def test_a_set_passes_where_no_column_does(weak):
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.slow
 def test_a_set_is_not_mostly_noise(weak, seed):
     assert (PSSSelector("significant", random_state=seed).fit(*weak).order_ < 30).mean() > 0.5
 

@@ -55,6 +55,7 @@ def test_a_metric_counts_what_the_given_columns_predict(table):
 
 
 @pytest.mark.parametrize("estimator", [None, "linear", Ridge()])
+@pytest.mark.slow
 def test_a_scorer_is_its_name(estimator, table):
     X, z = table
     first, second = (
