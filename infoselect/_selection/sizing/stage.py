@@ -20,6 +20,7 @@ from infoselect._words import counted, quoted, setting
 # share of it. The global test has the most power against many weak columns. Larger shares would
 # find fainter signals, and keep columns of pure noise clearly more often than alpha.
 GLOBAL_SHARE, MINOR_SHARE = 0.5, 0.1
+ROUNDING = 1e-5
 NO_SIGNAL = "Neither a column nor a subset predicts clearly better than chance."
 
 
@@ -298,7 +299,11 @@ def _tests_of_signal(path: Path, validation: Validation) -> Iterator[tuple[float
     for tracer in dict.fromkeys([validation.reported, validation.default]):
         first, *others = tracer.score(tracer.grid())
         if first.size == 0:
-            yield len(tracer.grid()) * highest([first, *others]).p_value(first), MINOR_SHARE
+            top = highest([first, *others])
+            # Two constant predictions differ by rounding alone, with next to no error.
+            scale = tracer.model.metric.perfect or abs(first.score)
+            is_real = top.score - first.score > ROUNDING * scale
+            yield len(tracer.grid()) * top.p_value(first) if is_real else 1.0, MINOR_SHARE
 
 
 def _is_related(path: Path, statistics: ColumnStatistics) -> np.ndarray:

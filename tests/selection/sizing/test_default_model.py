@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
+from infoselect import PSSSelector
 from infoselect._engine import boosting
 from infoselect._engine.ranks import MISSING
 from infoselect._selection.setup.splits import Split
 from infoselect._selection.sizing.default_model import ridge_predictions
 from infoselect._stats import PENALTIES, LeastSquares, centre_and_normalize
 
-from seeds import generator
+from seeds import generator, generators
 
 
 def test_bins_keep_the_order_few_values_and_missing_values(rng):
@@ -76,3 +77,13 @@ def test_any_adds_and_drops_give_the_ridge_of_the_active_terms(seed, moves):
     assert regression.residual_squares == pytest.approx(squares)
     changes = [abs(naive(active ^ {term})[1] - squares) for term in range(8)]
     assert regression.gains() == pytest.approx(changes, abs=1e-8)
+
+
+@pytest.mark.slow
+def test_rounding_between_constant_predictions_is_no_signal():
+    """A curve that is flat at 0 shows no signal, so only a column's own test can select."""
+    for rng in generators(150):
+        selector = PSSSelector("fewest", alpha=1e-6).fit(
+            rng.normal(size=(120, 10)), rng.random(120) < 0.5
+        )
+        assert not len(selector.order_)
