@@ -34,15 +34,8 @@ class Proposal:
     def of(cls, report: "ICAReport") -> "Proposal":
         costs = Costs.of(report)
         exclude = list(costs.artifacts)
-        sound: list[int] = []
-        if not (findings := judge(costs, tuple(exclude)) if exclude else []) or _are_notes(
-            findings
-        ):
-            sound = exclude
-        else:
-            for component in sorted(exclude, key=lambda j: costs.shares[j]):
-                if _are_notes(judge(costs, more := tuple(sorted([*sound, component])))):
-                    sound = list(more)
+        findings = judge(costs, tuple(exclude)) if exclude else []
+        sound = exclude if _are_notes(findings) else _sound_part(costs)
         return cls(
             costs.table().fill_nan(None).to_dicts(), exclude, findings, search_limit(report), sound
         )
@@ -70,6 +63,16 @@ class Proposal:
         ]
         bullets = as_bullets(map(printable, [*items, *map(str, self.findings)]))
         return "\n".join([textwrap.fill(self.conclusion, WIDTH), *bullets])
+
+
+def _sound_part(costs: Costs) -> list[int]:
+    """Return the proposed components that are sound to remove together, cheapest tried first."""
+    sound: list[int] = []
+    for component in sorted(costs.artifacts, key=lambda j: costs.shares[j]):
+        more = sorted([*sound, component])
+        if _are_notes(judge(costs, tuple(more))):
+            sound = more
+    return sound
 
 
 def _are_notes(findings: list[Finding]) -> bool:
