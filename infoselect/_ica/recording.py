@@ -378,8 +378,10 @@ def _averaged_channels(X: Any, eeg: np.ndarray, left_out: tuple[str, ...]) -> tu
         return ()
     total = eeg.sum(axis=0)
     others = read_signals(X, [X.ch_names.index(name) for name in left_out]).sum(axis=0)
-    is_averaged = np.nanstd(total + others) < 0.01 * np.nanstd(total) > 1e-4 * np.nanstd(eeg[0])
-    return left_out if is_averaged else ()
+    tolerance = 0.01 * np.nanstd(total)
+    has_remainder = tolerance > 1e-4 * np.nanstd(eeg[0])
+    others_cancel_it = np.nanstd(total + others) < tolerance
+    return left_out if has_remainder and others_cancel_it else ()
 
 
 def _sensor_units(values: np.ndarray, types: np.ndarray, is_bad: np.ndarray) -> np.ndarray:
