@@ -31,7 +31,9 @@ def links_of(
         request = Request(None, len(past.lag), alpha, ())
         candidates = past.candidates(index, threads)
         searches.append((past, take_steps(candidates, request, Effort(is_eager=True), threads)[0]))
-    past, search = min(searches, key=lambda pair: _error(pair[1])) if raw else searches[0]
+    if len(searches) > 1:
+        searches.sort(key=lambda pair: _error(pair[1]))
+    past, search = searches[0]
     known = []
     if season is not None:
         values = season[past.rows][search.candidates.plan.shuffle.rows]
