@@ -153,7 +153,7 @@ def in_memory(data: Any) -> Any:
 
 
 def date_columns(data: Any) -> list[int]:
-    """Return the positions of a table's columns of dates, be they typed so or written as text."""
+    """Return the positions of the columns that have a date type or hold dates as text."""
     frame = as_frame(data)
     if isinstance(frame, pl.DataFrame):
         is_date = [dtype in (pl.Date, pl.Datetime) for dtype in frame.dtypes]

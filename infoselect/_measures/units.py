@@ -46,7 +46,8 @@ def find_units(
 def _is_serial(sides: Sequence[Variables], given: Variables | None) -> bool:
     x, *y = (Glance.of_arrays(side.values, side.is_categorical) for side in sides)
     if not y:
-        # One table is serial if any column but those that sort it is, beside the row's number.
+        # A single table has no second side: test its unsorted columns against the row number
+        # and the columns that it is sorted by.
         if x.is_sorted.all():
             return False
         values, kinds = x.values, x.is_categorical

@@ -62,7 +62,8 @@ def select_lags(
         A row for each link, by target and then by falling information: "target", "source", "lag",
         "information" and "p_value". The information is what the lag adds to the target's other
         links, in nats. For a source other than the target, that is a conditional transfer entropy.
-        The first lag of a slowly changing target gets all that it tells on its own.
+        A slowly changing target's own first lag is an exception: its information includes
+        what it shares with the other links.
         The p-value is adjusted for all the targets and lags.
 
     Examples
