@@ -34,7 +34,8 @@ NOISE = {
     "random walks": series(1.0),
     "short runs": subjects(5),
     "long runs": subjects(20),
-    "runs sorted by class": subjects(20, is_sorted=True),
+    "short runs sorted by class": subjects(5, is_sorted=True),
+    "long runs sorted by class": subjects(20, is_sorted=True),
 }
 
 
@@ -56,6 +57,18 @@ def test_a_cause_among_slow_series_is_found(rng):
     X = slow(rng, 0.8, 4000, 10)
     y = X[:, 3] + slow(rng, 0.8, 4000, 1)[:, 0]
     assert PSSSelector("significant", alpha=SURE_ALPHA).fit(X, y).order_.tolist() == [3]
+
+
+@pytest.mark.parametrize("mode", ["auto", "best", "fewest"])
+@pytest.mark.parametrize(("n_classes", "n_files"), [(2, 1), (2, 2), (5, 1), (5, 2)])
+def test_subjects_that_are_listed_by_class_keep_their_signal(n_classes, n_files, mode, rng):
+    label = np.tile(np.repeat(np.arange(n_classes), 60 // n_classes // n_files), n_files)
+    subject = np.repeat(np.arange(60), 10)
+    levels = rng.normal(size=(60, 10))
+    levels[:, :6] += 2 * np.eye(n_classes)[label] @ rng.normal(size=(n_classes, 6))
+    fit = PSSSelector(mode).fit(levels[subject] + rng.normal(size=(600, 10)), label[subject])
+    assert "blocks" in fit.task_
+    assert fit.order_[0] < 6
 
 
 @pytest.mark.parametrize("is_class", [False, True])
