@@ -73,10 +73,12 @@ def is_serial(
     columns = centre_and_normalize(by_target.residuals(X.scores[is_examined]))
     bands = np.array(list(_lagged_sums(columns)))
     for correlations in memory[memory.any(axis=1)]:
-        products = columns * np.tensordot(correlations, bands, 1)
-        least = np.maximum(COLUMN_Z * np.sqrt(squared_lengths(products)), (LEAST_INFLATION - 1) / 2)
-        if (products.sum(axis=1) > least).any():
-            return True
+        # Beside a target of long memory, the noise of far lags would hide a column's short one.
+        for n_bands in (1, len(bands)):
+            products = columns * np.tensordot(correlations[:n_bands], bands[:n_bands], 1)
+            least = COLUMN_Z * np.sqrt(squared_lengths(products))
+            if (products.sum(axis=1) > np.maximum(least, (LEAST_INFLATION - 1) / 2)).any():
+                return True
     return False
 
 
