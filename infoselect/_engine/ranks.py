@@ -181,25 +181,31 @@ def _finish(keys: np.ndarray, values: np.ndarray, order: np.ndarray) -> bool:
     return True
 
 
-def rank_codes(order: np.ndarray, n_missing: int = 0) -> np.ndarray:
-    """Return each row's mid-rank among the values present, scaled to 16 bits."""
-    codes = np.empty(len(order), np.uint16)
-    _fill_codes(order, len(order) - int(n_missing), codes)
-    return codes
+def rank_codes(orders: np.ndarray, n_missing: int | np.ndarray = 0) -> np.ndarray:
+    """Return each row's mid-rank among the values present, scaled to 16 bits.
+
+    `orders` is one order, or has one for each column, as `n_missing` then may.
+    """
+    stacked = np.require(np.atleast_2d(orders), None, ["C", "W"])
+    codes = np.empty(stacked.shape, np.uint16)
+    _fill_codes(stacked, np.full(len(stacked), stacked.shape[1]) - n_missing, codes)
+    return codes.reshape(orders.shape)
 
 
 @kernel
-def _fill_codes(order: np.ndarray, n_present: int, codes: np.ndarray) -> None:
-    start = 0
-    scale = MISSING / (2 * n_present) if n_present else 0.0
-    for stop in range(1, n_present + 1):
-        if stop == n_present or not order[stop] & TIED:
-            code = int((start + stop) * scale)
-            for i in range(start, stop):
-                codes[order[i] & ROW] = code
-            start = stop
-    for i in range(n_present, len(order)):
-        codes[order[i] & ROW] = MISSING
+def _fill_codes(orders: np.ndarray, counts: np.ndarray, all_codes: np.ndarray) -> None:
+    for column in range(len(orders)):
+        order, n_present, codes = orders[column], counts[column], all_codes[column]
+        start = 0
+        scale = MISSING / (2 * n_present) if n_present else 0.0
+        for stop in range(1, n_present + 1):
+            if stop == n_present or not order[stop] & TIED:
+                code = int((start + stop) * scale)
+                for i in range(start, stop):
+                    codes[order[i] & ROW] = code
+                start = stop
+        for i in range(n_present, len(order)):
+            codes[order[i] & ROW] = MISSING
 
 
 def first_rows(orders: np.ndarray, n_rows: int) -> np.ndarray:

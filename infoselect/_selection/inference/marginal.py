@@ -9,7 +9,7 @@ from infoselect._engine.contrasts import ANY, LARGEST, N_BINS, TREND
 from infoselect._engine.ranks import code_scores
 from infoselect._selection.inference.products import shape_products
 from infoselect._selection.setup import Part, Plan
-from infoselect._stats import chi_square_evidence, f_test, mean_above_zero, unit_sums
+from infoselect._stats import chi_square_evidence, f_test, mean_above_zero
 
 # Shares of the level for a common trend and a trend in one output; any change between bins gets
 # the rest. Trends are the commonest effects, and their tests have the most power.
@@ -114,21 +114,32 @@ class ScoreTest:
         change += np.log(1 - TREND_SHARE - SINGLE_SHARE)
         return np.maximum(trend, change).clip(0)
 
-    def unit_evidence(self, codes: np.ndarray, is_categorical: bool) -> float:
-        """Return -log p for one column of the table, if only the units are independent."""
-        part = self.part
-        codes = codes[self.table_rows][part.likelihood.rows]
-        if is_categorical:
-            shapes = (codes == np.unique(codes)[:, None]).astype(np.float32)
-            shapes = shapes[len(shapes) == 2 :]
-        else:
-            scores = code_scores()[codes]
-            shapes = np.array([scores, np.abs(scores)])
-        each = shape_products(shapes, self.weighted, part)
-        sums = np.vstack([unit_sums(products, part.unit) for products, _ in each])
-        upward = sums * np.sign(sums.sum(axis=1, keepdims=True))
-        p_value = 2 * len(sums) * mean_above_zero(upward, part.units_share_a_class).min()
-        return float(-np.log(np.clip(p_value, 1e-300, 1)))
+    def unit_evidence(self, codes: np.ndarray, is_categorical: np.ndarray) -> np.ndarray:
+        """Return each column's -log p, if only the units are independent.
+
+        `codes` is (columns, the table's rows). A number is tested by its line and its bend, and a
+        category by a flag for each value.
+        """
+        codes = codes[:, self.table_rows][:, self.part.likelihood.rows]
+        numbers = np.flatnonzero(~is_categorical)
+        scores = code_scores().take(codes[numbers])
+        shapes = [scores, np.abs(scores)]
+        owners = [numbers, numbers]
+        for j in np.flatnonzero(is_categorical):
+            values = np.unique(codes[j])
+            shapes.append(codes[j] == values[int(len(values) == 2) :, None])
+            owners.append(np.full(len(shapes[-1]), j))
+        sums, _ = shape_products(np.vstack(shapes, dtype=np.float32), self.weighted, self.part)
+        # Both forms of the test rise with this ratio, so only a shape's best output needs one.
+        totals = sums.sum(axis=2)
+        ratios = np.square(totals) / (np.vecdot(sums, sums) + 1e-30)
+        best = np.arange(len(sums)), ratios.argmax(axis=1)
+        upward = sums[best] * np.sign(totals[best])[:, None]
+        owner = np.concatenate(owners)
+        least = np.ones(len(codes))
+        np.minimum.at(least, owner, mean_above_zero(upward, self.part.units_share_a_class))
+        n_tests = 2 * len(self.weighted) * np.bincount(owner)
+        return -np.log(np.clip(n_tests * least, 1e-300, 1))
 
 
 def _variance_and_skew(centred: np.ndarray) -> tuple[float, float]:

@@ -149,13 +149,11 @@ def _association(
     likelihood = part.likelihood
     shapes = _shapes(part, chosen, new)
     residuals = likelihood.weigh(residuals - likelihood.mean(residuals))
-    p_values = []
-    for products, errors in shape_products(shapes, residuals, part):
-        # The t-test fails for rare events and the normal one for uneven spread, so both must agree.
-        totals = products.sum(axis=1, dtype=float)
-        upward = unit_sums(products, part.unit) * np.sign(totals)[:, None]
-        robust = mean_above_zero(upward, _needs_caution(part, new))
-        p_values += list(2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (errors + 1e-30))))
+    sums, errors = shape_products(shapes, residuals, part)
+    # The t-test fails for rare events and the normal one for uneven spread, so both must agree.
+    totals = sums.sum(axis=2, dtype=float)
+    robust = mean_above_zero(sums * np.sign(totals)[..., None], _needs_caution(part, new))
+    p_values = list(2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (errors + 1e-30))).ravel())
     if part.unit is None and len(new) == 1:
         if likelihood.is_exchangeable:
             sharper = _student_p_values(shapes, residuals, len(chosen))

@@ -25,6 +25,10 @@ from infoselect._targets import PRIOR_ROWS
 # additive model stores a category's labels in one byte.
 MOST_ENCODED_OUTPUTS = 126
 
+# The units' tests take this many columns x rows x outputs at once. More would save calls, and cost
+# memory.
+UNIT_VALUES = 1 << 21
+
 # Any two columns of IDs get the same codes, so their order says nothing about being copies.
 NO_FINGERPRINT = 0
 
@@ -129,6 +133,9 @@ class Block:
         """Return the orders of some columns on all the rows, as (columns, rows)."""
         return _take_orders(self._orders, which)
 
+    def _codes(self, which: np.ndarray) -> np.ndarray:
+        return ranks.rank_codes(self._full_orders(which), self.n_missing[which])
+
     def statistics(self, which: np.ndarray) -> np.ndarray:
         """Return a record for each column, from which `ColumnStatistics` is built.
 
@@ -154,13 +161,16 @@ class Block:
         """
         if tests[0].part.unit is None:
             return np.inf
-        columns = self.columns(which)
-        return np.array(
-            [
-                [test.unit_evidence(column.codes, column.is_categorical) for test in tests]
-                for column in columns
-            ]
-        )
+        size = max(1, UNIT_VALUES // (len(tests[0].terms) * max(len(t.weighted) for t in tests)))
+        evidence = np.empty((len(which), len(tests)))
+        for start in range(0, len(which), size):
+            some = which[start : start + size]
+            codes = self._codes(some)
+            for index, test in enumerate(tests):
+                evidence[start : start + size, index] = test.unit_evidence(
+                    codes, self.is_categorical[some]
+                )
+        return evidence
 
     def information(self, which: np.ndarray, partitions: Sequence[Partition]) -> np.ndarray:
         """Return I(column; label | cell) on the sample's first rows, as (columns, partitions)."""
@@ -203,16 +213,12 @@ class Block:
 
     def sample_codes(self, which: np.ndarray) -> np.ndarray:
         """Return the rank codes on the plan's sample, as (columns, sample rows)."""
-        codes = np.empty((len(which), len(self._sample)), np.uint16)
-        for index, (j, order) in enumerate(zip(which, self._full_orders(which), strict=True)):
-            ranks.rank_codes(order, self.n_missing[j]).take(self._sample, out=codes[index])
-        return codes
+        return self._codes(which).take(self._sample, axis=1)
 
     def columns(self, which: np.ndarray) -> np.ndarray:
         """Return an object array with a `Column` on all the rows for each position."""
         result = np.empty(len(which), object)
-        for index, (j, order) in enumerate(zip(which, self._full_orders(which), strict=True)):
-            codes = ranks.rank_codes(order, self.n_missing[j])
+        for index, (j, codes) in enumerate(zip(which, self._codes(which), strict=True)):
             more = self._more.get(int(j), ())
             categories = self._categories.get(int(j))
             result[index] = Column(codes, bool(self.is_categorical[j]), more, categories)
