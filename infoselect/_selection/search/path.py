@@ -18,8 +18,6 @@ from infoselect._selection.search.stepwise import Effort, Stepwise
 from infoselect._selection.store import Candidates
 from infoselect._threads import Threads
 
-# The backward step runs this many times at most. A further round seldom changes anything.
-ROUNDS = 3
 # The path of the whole table is the result, and gets the full effort.
 WHOLE = Effort()
 # A count should take little time and memory. It does not stop when a step fails its test, so it
@@ -77,14 +75,12 @@ def take_steps(
     if request.count is None and request.criterion is None:
         has_changed = renew_joint_steps(search, displaced)
         conditions = search.conditions
-        for _ in range(ROUNDS):
-            has_changed = backward(search, displaced) or has_changed
-            if effort.is_rough or not has_changed:
-                break
+        if (backward(search, displaced) or has_changed) and not effort.is_rough:
+            # One more round is enough: further ones mostly trade columns of equal worth.
             search.forward()
-            # Given the same columns, a second choice would only react to the first, and can cycle.
-            has_changed = search.conditions != conditions and renew_joint_steps(search, displaced)
-            conditions = search.conditions
+            if search.conditions != conditions:
+                renew_joint_steps(search, displaced)
+            backward(search, displaced)
     return search, displaced
 
 
