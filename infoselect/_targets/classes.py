@@ -15,7 +15,7 @@ LEAST_OUTPUTS = 32
 # A class or a category counts as if it had this many more rows, or the smallest would be all noise.
 PRIOR_ROWS = 5
 # The link's slope and intercepts are fitted on a sample of this many rows.
-LINK_ROWS = 4096
+LINK_ROWS = 2048
 # If one of two classes has under this share of the rows, the logistic link is far from linear.
 RARE_CLASS_SHARE = 0.15
 # A predicted probability is at least this share of the class's prior, so that one badly predicted
@@ -166,7 +166,7 @@ def softmax_link(
     slope = 0.0
     least_loss = np.inf
     intercept_step = np.zeros_like(intercepts)
-    slope_step = 0.0
+    slope_step = 1.0  # Near the prior, this slope gives the least-squares fit itself.
     for _ in range(16):
         shares = _softmax(intercepts + intercept_step + np.float32(slope + slope_step) * odds)
         loss = -float(weight @ np.log(shares[true_class]))

@@ -20,7 +20,7 @@ from infoselect._threads import Threads
 
 # Halvings x rows, for a careful model and a rough one. More partitions steady the loss of a small
 # table, while a long one is steadied by its own rows.
-ROW_BUDGET, ROUGH_ROW_BUDGET = 36_000, 3000
+ROW_BUDGET, ROUGH_ROW_BUDGET = 18_000, 3000
 MOST_HALVINGS = 12
 # A cell has at least this many rows, and this multiple of the square root of all the rows. Smaller
 # cells would follow finer patterns, in more time.
