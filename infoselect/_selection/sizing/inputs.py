@@ -63,9 +63,9 @@ class ModelInputs:
                 break
             codes = self.codes[place]
             if self._is_categorical[place]:
-                values, sizes = np.unique(codes, return_counts=True)
-                common = np.argsort(-sizes, kind="stable")[: FEW_VALUES if len(values) > 2 else 1]
-                block = codes == values[common, None]
+                sizes = np.bincount(self.bins[place])
+                common = np.argsort(-sizes, kind="stable")[: FEW_VALUES if len(sizes) > 2 else 1]
+                block = self.bins[place] == common[:, None].astype(np.uint8)
             else:
                 block = code_scores().take(codes)[None]
                 if self._values is not None and place < len(self._values):
