@@ -56,18 +56,35 @@ def nested_ridges(terms: np.ndarray, response: np.ndarray, counts: np.ndarray) -
     terms is a corner of the factor for all of them. The result has the shape (penalties, terms,
     counts, outputs), with 0 for the terms past a count.
     """
-    gram = (terms @ terms.T).astype(float)
-    xty = terms @ response.T
-    is_used = np.arange(len(gram))[:, None] < counts
-    coefficients = np.empty((len(PENALTIES), *is_used.shape, len(response)), np.float32)
-    for index, penalty in enumerate(PENALTIES):
-        # Single-precision products can leave the matrix this far from positive definite.
-        root = np.linalg.cholesky(gram + (penalty + 1e-6 * len(gram)) * np.eye(len(gram)))
-        half = linalg.solve_triangular(root, xty, lower=True, check_finite=False)
-        padded = (half[:, None] * is_used[..., None]).reshape(len(gram), -1)
-        solved = linalg.solve_triangular(root.T, padded, check_finite=False)
-        coefficients[index] = solved.reshape(coefficients.shape[1:])
+    n_terms, n_rows = terms.shape
+    coefficients = np.zeros((len(PENALTIES), n_terms, len(counts), len(response)), np.float32)
+    # Single-precision products can leave a Gram matrix this far from positive definite.
+    penalties = np.array(PENALTIES) + 1e-6 * n_terms
+    is_wide = counts > 2 * n_rows
+    if n_narrow := counts[~is_wide].max(initial=0):
+        first = terms[:n_narrow]
+        gram = (first @ first.T).astype(float)
+        is_used = np.arange(n_narrow)[:, None] < counts[~is_wide]
+        for by_penalty, penalty in zip(coefficients, penalties, strict=True):
+            root, _ = _cholesky(gram, penalty)
+            half = linalg.solve_triangular(root, first @ response.T, lower=True, check_finite=False)
+            padded = (half[:, None] * is_used[..., None]).reshape(n_narrow, -1)
+            solved = linalg.solve_triangular(root, padded, "T", lower=True, check_finite=False)
+            by_penalty[:n_narrow, ~is_wide] = solved.reshape(*is_used.shape, -1)
+    # With far more terms than rows, the same coefficients come sooner from the rows' products.
+    for index in np.flatnonzero(is_wide):
+        first = terms[: counts[index]].astype(float)
+        kernel = first.T @ first
+        for by_penalty, penalty in zip(coefficients, penalties, strict=True):
+            dual = linalg.cho_solve(_cholesky(kernel, penalty), response.T, check_finite=False)
+            by_penalty[: len(first), index] = first @ dual
     return coefficients
+
+
+def _cholesky(gram: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
+    penalised = gram.copy()
+    penalised.flat[:: len(gram) + 1] += penalty
+    return linalg.cho_factor(penalised.T, lower=True, overwrite_a=True, check_finite=False)
 
 
 def block_gains(

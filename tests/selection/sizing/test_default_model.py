@@ -40,19 +40,20 @@ def test_one_tree_finds_the_cells_of_a_naive_tree(rng, n_channels):
     assert gains[1] < 0.05 * gains.sum()
 
 
-def test_each_size_and_penalty_is_a_ridge_of_its_own(rng):
-    X = rng.normal(size=(300, 6)).astype(np.float32)
+@pytest.mark.parametrize("sizes", [[2, 6], [2, 6, 450, 600], [500]])
+def test_each_size_and_penalty_is_a_ridge_of_its_own(sizes, rng):
+    X = rng.normal(size=(300, sizes[-1])).astype(np.float32)
     weight = rng.uniform(0.5, 2, 300).astype(np.float32)
-    target = (X @ rng.normal(size=(6, 2))).astype(np.float32)
+    target = (X[:, :6] @ rng.normal(size=(6, 2))).astype(np.float32)
     share = weight[:200] / weight[:200].sum()
     target -= share @ target[:200]
     split = Split(np.arange(200), np.arange(200, 300))
-    guesses = ridge_predictions(X.T, np.array([2, 6]), target, weight, split)
+    guesses = ridge_predictions(X.T, np.array(sizes), target, weight, split)
     X = X - share @ X[:200]
     X /= np.sqrt(share @ X[:200] ** 2 + 0.02)
-    for own, size in zip(guesses, [2, 6], strict=True):
+    for own, size in zip(guesses, sizes, strict=True):
         for guess, penalty in zip(own, PENALTIES, strict=True):
-            naive = Ridge(penalty).fit(X[:200, :size], target[:200], share)
+            naive = Ridge(penalty + 1e-6 * sizes[-1]).fit(X[:200, :size], target[:200], share)
             assert guess == pytest.approx(naive.predict(X[200:, :size]), abs=1e-3)
 
 
