@@ -55,10 +55,15 @@ class PairScreen:
         They act as an XOR or, with `slopes`, as a category that turns the slope of a column.
         """
         residuals = residual_outputs(fit, self._candidates.plan)[:, self._rows]
-        usable = is_open[self._columns]
         level = FALSE_LEADS / self.n_pairs / len(residuals)
+        needed = special.chdtri(1, level)
         # With fewer rows than this, even a pair that explains a third of the residual would fail.
-        if usable.sum() < 2 or len(self._rows) < 3 * special.chdtri(1, level):
+        if len(self._rows) < 3 * needed or is_open[self._columns].sum() < 2:
+            return []
+        # A row adds about 1 to a chi-square at most, so a rare word can show no interaction.
+        n_upper = np.bitwise_count(self._halves).sum(axis=1, dtype=np.int64)
+        usable = is_open[self._columns] & (np.minimum(n_upper, len(self._rows) - n_upper) >= needed)
+        if usable.sum() < 2:
             return []
         columns, halves = self._columns[usable], self._halves[usable]
         leads: list[Lead] = []
