@@ -18,6 +18,9 @@ from infoselect._stats import LeastSquares, centre_and_normalize, least_squares,
 # This many columns, with the most evidence, compete for their places. The cost grows with its
 # square. The others follow by their evidence.
 POOL = 300
+# Past this many places, the pool's columns are no longer compared afresh after each. The sizes of a
+# curve lie far apart there, so their exact order hardly counts.
+GREEDY_PLACES = 100
 # Columns are ordered tier by tier. A column is sure, clear or likely if, in a table of pure noise,
 # at most FALSE_COLUMNS columns would be expected to have as much evidence. The sets of
 # "significant" come from the first two tiers, and "best" is generous with the first three. Larger
@@ -26,8 +29,9 @@ SURE, CLEAR, LIKELY = range(3)
 FALSE_COLUMNS = np.array([0.05, 0.5, 2.0])
 # A column is also likely if it passes at this false discovery rate.
 LIKELY_RATE = 0.05
-# The trees that weigh the columns learn slowly and try few columns, as a random forest does.
-TREES, RATE = 60, 0.05
+# The trees that weigh the columns learn slowly and try few columns, as a random forest does. A fold
+# has fewer and quicker ones, as the curve averages their noise over the folds.
+TREES, FOLD_TREES, TOTAL_RATE = 60, 24, 3.0
 # A column may matter only together with another. It is tested against the target times each of the
 # first chosen columns, up to this many products, which get this share of the level.
 PRODUCTS, PRODUCT_SHARE = 8, 0.2
@@ -122,9 +126,7 @@ def order_columns(
         codes = candidates.sample_codes(pool)
         importance = np.zeros(len(pool))
         if with_trees:
-            importance, beats_copies = _importance(
-                codes, response, candidates.plan.rng(Stream.IMPORTANCE_TREES)
-            )
+            importance, beats_copies = _importance(candidates, codes, response)
             # A pool that was picked from more columns would beat its copies by that choice alone.
             if is_independent and len(remaining) <= POOL:
                 tier[pool[beats_copies]] = np.minimum(tier[pool[beats_copies]], CLEAR)
@@ -155,7 +157,7 @@ def _tiers(evidence: Evidence, needed: np.ndarray) -> np.ndarray:
 
 
 def _importance(
-    codes: np.ndarray, response: Response, rng: np.random.Generator
+    candidates: Candidates, codes: np.ndarray, response: Response
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the variance that trees explain by each column, less that by a permuted copy.
 
@@ -163,12 +165,15 @@ def _importance(
     Kursa and Rudnicki (2010), "Feature selection with the Boruta package".
     """
     n_rows = codes.shape[1]
+    rng = candidates.plan.rng(Stream.IMPORTANCE_TREES)
+    n_trees = TREES if candidates.is_whole else FOLD_TREES
+    rate = TOTAL_RATE / n_trees
     bins = boosting.as_bins(codes, 32 if n_rows < 1000 else 64)
     bins = np.vstack([bins, bins.take(rng.permutation(n_rows), axis=1)])
     every = np.arange(n_rows, dtype=np.uint32)
-    trees = boosting.Trees(TREES, RATE, int(np.clip(2 * np.sqrt(len(bins)), 4, 100)))
+    trees = boosting.Trees(n_trees, rate, int(np.clip(2 * np.sqrt(len(bins)), 4, 100)))
     gains = trees.fit(bins, response.values.copy(), response.weight, every, every[:0], rng)
-    real, copies = np.split(gains * RATE * (2 - RATE) / n_rows, 2)
+    real, copies = np.split(gains * rate * (2 - rate) / n_rows, 2)
     return (real - copies.mean()).clip(0), real > 1.5 * copies.max()
 
 
@@ -221,6 +226,11 @@ def _forward(
         tiers = np.where(n_missed < len(promotion), np.minimum(n_missed, tier), tier)
         # Of its importance, a column keeps the share that the earlier ones do not explain.
         scores = (gains - by_chance).clip(0) + importance * novelty + 1e-3 * gains
+        if len(order) == GREEDY_PLACES:
+            rest = np.flatnonzero(is_open)
+            tier[rest] = tiers[rest]
+            order += rest[np.lexsort((-scores[rest], tiers[rest]))].tolist()
+            break
         best = int(np.argmax(np.where(is_open & (tiers == tiers[is_open].min()), scores, -1)))
         tier[best] = tiers[best]
         order.append(best)
@@ -248,9 +258,8 @@ def trend_order(candidates: Candidates, fit: CrossFit, head: Sequence[int]) -> O
         root = np.sqrt(response.weight / response.weight.sum())
         target = response.values.T * root
         residual = (target[0] - least_squares(lines, target[0]) @ lines) / root
-        rng = candidates.plan.rng(Stream.IMPORTANCE_TREES)
         nonlinear = replace(response, values=residual[:, None].astype(np.float32))
-        importance, beats_copies = _importance(codes, nonlinear, rng)
+        importance, beats_copies = _importance(candidates, codes, nonlinear)
         regression = LeastSquares(lines, target)
         regression.add(range(len(head)))
         no_tiers = np.zeros(len(pool), np.int64), np.zeros(0)

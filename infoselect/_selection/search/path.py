@@ -29,6 +29,7 @@ FOLD = Effort(
     n_trials=2,
     most_steps=8,
     is_rough=True,
+    screened_columns=512,
     linear_columns=1024,
     linear_values=1 << 20,
     false_leads=0.01,

@@ -34,6 +34,8 @@ class Effort:
         Without a count, the forward steps end here, and the cheaper stages order the rest.
     is_rough : bool
         As in `CrossFitter`. A rough search also makes no swaps, and looks back only once.
+    screened_columns : int or None
+        The most columns that a step ranks: those with the most evidence on their own.
     linear_columns, linear_values : int
         The most columns, and columns x rows, that the linear screen holds.
     false_leads : float
@@ -46,6 +48,7 @@ class Effort:
     n_trials: int = 4
     most_steps: int | None = None
     is_rough: bool = False
+    screened_columns: int | None = None
     linear_columns: int = PAIR_COLUMNS
     linear_values: int = 1 << 22
     false_leads: float = FALSE_LEADS
@@ -210,7 +213,10 @@ class Stepwise:
         if (criterion := self.request.criterion) is not None:
             best = int(columns[np.argmax(criterion(self.positions, columns))])
             return self._try([(best,)], len(columns))[0]
-        self.ranking = self._screen.rank(self.fit, columns)
+        screened = columns
+        if len(columns) > (most := self.effort.screened_columns or len(columns)):
+            screened = np.sort(columns[np.argsort(-self.candidates.evidence[columns], kind="stable")[:most]])
+        self.ranking = self._screen.rank(self.fit, screened)
         leaders = [(position,) for position in self._leaders(self.ranking)]
         if not leaders:
             return None
