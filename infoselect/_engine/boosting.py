@@ -16,6 +16,7 @@ import numpy as np
 from infoselect._engine.jit import kernel, subroutine
 from infoselect._engine.nodes import (
     FIELD_BITS,
+    FIELD_MASK,
     HELD_START,
     HELD_STOP,
     LEVELS,
@@ -25,7 +26,6 @@ from infoselect._engine.nodes import (
     STOP,
     partition_rows,
     random_below,
-    split_squares,
 )
 from infoselect._engine.ranks import MISSING
 
@@ -177,19 +177,27 @@ def _best_threshold(
         histogram[bin_] = 0
     for i in range(n_rows):
         histogram[column[rows[i]]] += words[i]
-    left = best_bin = 0
-    best_squares = 0.0
-    best_spread = 1.0
-    for bin_ in range(n_bins - 1):
+    left = 0
+    for bin_ in range(np.uint64(n_bins)):
         left += histogram[bin_]
-        squares, n_left = split_squares(left, total, n_rows)
-        spread = np.float64(n_left * (n_rows - n_left))
-        is_better = squares * best_spread > best_squares * spread  # This saves a division.
-        if is_better and min_side <= n_left <= n_rows - min_side:
-            best_squares = squares
-            best_spread = spread
-            best_bin = bin_
-    return best_squares / best_spread / n_rows, best_bin
+        histogram[bin_] = left
+    # The scores are computed apart from the running sums and from their maximum, so that the
+    # compiler can take several bins at a time. Their lowest bits give way to the bin's number.
+    rows_f = np.float32(n_rows)
+    mean_high = np.float32(total >> FIELD_BITS & FIELD_MASK) / rows_f
+    mean_low = np.float32(total & FIELD_MASK) / rows_f
+    least, most = np.float32(min_side), np.float32(n_rows - min_side)
+    best = np.int32(0)
+    for bin_ in range(np.uint64(n_bins)):
+        packed = histogram[bin_]
+        n_left = np.float32(np.int32(packed >> 2 * FIELD_BITS))
+        high = np.float32(np.int32(packed >> FIELD_BITS & FIELD_MASK)) - mean_high * n_left
+        low = np.float32(np.int32(packed & FIELD_MASK)) - mean_low * n_left
+        score = (high * high + low * low) * rows_f / (n_left * (rows_f - n_left))
+        score = score if (n_left >= least) & (n_left <= most) else np.float32(0)
+        key = np.int32(np.float32(score).view(np.int32) | 255) - np.int32(bin_)
+        best = max(best, np.int32(key))
+    return np.float64(np.int32(best & ~255).view(np.float32)), 255 - (best & 255)
 
 
 @subroutine
