@@ -101,8 +101,10 @@ def measure(
 
     # These two need consecutive rows, so they come before the thinning.
     drift = Drift.of(sources, recording, fit.is_supplied, run.threads)
-    temporal = Temporal.of(sources[original_order, :MOST_TEMPORAL_ROWS], near_normal, MOST_ROWS)
+    consecutive = sources[:, :MOST_TEMPORAL_ROWS].astype(np.float32)[original_order]
     sources = thinned(sources, MOST_ROWS)
+    temporal = Temporal.of(consecutive, near_normal, MOST_ROWS)
+    del consecutive
     removable = headroom(sources, run.threads)
     renumbered_pairs = order[np.array(removable.mixed_pairs, int)].tolist()
     mixed_pairs = tuple((min(pair), max(pair)) for pair in renumbered_pairs)

@@ -66,14 +66,14 @@ class Temporal:
         """
         if len(sources) < 2 or sources.shape[1] < LEAST_ROWS:
             return cls()
-        sources = _resampled_to_bandwidth(sources)[:, :max_rows]
+        sources = _resampled_to_bandwidth(sources, max_rows)
         by_spectra = _ranked_pairs(_by_spectra(sources, near_normal))
         by_spectra += _ranked_pairs(_mixed_rhythms(sources))
         return cls(tuple(dict.fromkeys(by_spectra)), _ranked_pairs(_delays(sources)))
 
 
-def _resampled_to_bandwidth(sources: np.ndarray) -> np.ndarray:
-    """Return the sources at the lowest sampling rate that keeps `OCCUPIED_POWER` of their power.
+def _resampled_to_bandwidth(sources: np.ndarray, max_rows: int) -> np.ndarray:
+    """Return the sources' first rows at the lowest sampling rate that keeps `OCCUPIED_POWER`.
 
     A signal then gives the same rows, whatever the rate at which it was stored. The cosine
     transform is used because it does not join the end of the record to its start.
@@ -82,7 +82,8 @@ def _resampled_to_bandwidth(sources: np.ndarray) -> np.ndarray:
     cumulative_power = np.einsum("ij,ij->j", coefficients, coefficients).cumsum(dtype=float)
     n_occupied = 1 + int(np.searchsorted(cumulative_power, OCCUPIED_POWER * cumulative_power[-1]))
     n_rows = min(fft.next_fast_len(max(n_occupied, 2 * LEAST_ROWS), real=True), sources.shape[1])
-    resampled = fft.idct(coefficients[:, :n_rows], norm="ortho").astype(float)
+    resampled = fft.idct(coefficients[:, :n_rows], norm="ortho", overwrite_x=True)
+    resampled = resampled[:, :max_rows].astype(float)
     return resampled / (resampled.std(axis=1, keepdims=True) + 1e-300)
 
 
