@@ -11,6 +11,7 @@ __all__ = [
     "nodes",
     "ranks",
     "rotations",
+    "sigmoid",
     "spacings",
     "sparse_orders",
     "splines",

@@ -1,7 +1,7 @@
 """Symmetric FastICA with the tanh nonlinearity, for a bounded number of steps.
 
-It serves as a step inside other estimates, which do not need it to converge. scikit-learn's warns
-when it does not, as on normal data, and warnings cannot be silenced safely from threads.
+scikit-learn's takes twice as long for a step. It also warns when it does not converge, as on normal
+data, and warnings cannot be silenced safely from threads.
 
 References
 ----------
@@ -10,24 +10,37 @@ Hyvärinen (1999). Fast and robust fixed-point algorithms for independent compon
 
 import numpy as np
 
+from infoselect._engine.sigmoid import apply_tanh
 from infoselect._stats.whitening import nearest_orthogonal
 
+# A step takes the rows in pieces of this many values, which stay in the processor's cache.
+PIECE_VALUES = 1 << 16
 
-def fastica(white: np.ndarray, max_steps: int, tolerance: float) -> np.ndarray:
-    """Return the orthogonal unmixing that FastICA reaches from the identity.
+
+def fastica(
+    white: np.ndarray, max_steps: int, tolerance: float, start: np.ndarray | None = None
+) -> tuple[np.ndarray, bool]:
+    """Return the orthogonal unmixing that FastICA reaches, and whether it converged.
 
     `white` holds whitened signals as (n_signals, n_rows), and is read in single precision. The
-    iteration stops once the cosine between each row and its last value is within `tolerance` of 1.
+    iteration begins at `start`, or the identity. It stops once the cosine between each row and its
+    last value is within `tolerance` of 1.
     """
-    white = white.astype(np.float32, copy=False)
-    rotation = np.eye(len(white))
-    scores = np.empty(white.shape, np.float32)
+    n_signals, n_rows = white.shape
+    pieces = np.array_split(white, -(-white.size // PIECE_VALUES), axis=1)
+    pieces = [np.ascontiguousarray(piece, np.float32) for piece in pieces]
+    rotation = np.eye(n_signals) if start is None else nearest_orthogonal(start)
     for _ in range(max_steps):
-        np.tanh(np.matmul(rotation.astype(np.float32), white, out=scores), out=scores)
-        moments = scores @ white.T / white.shape[1]
-        mean_slopes = 1 - np.square(scores, out=scores).mean(axis=1, dtype=float)
         previous = rotation
-        rotation = nearest_orthogonal(moments - mean_slopes[:, None] * rotation)
-        if np.abs((rotation * previous).sum(axis=1)).min() > 1 - tolerance:
-            break
-    return rotation
+        single = rotation.astype(np.float32)
+        moments = np.zeros_like(rotation)
+        slopes = np.full(n_signals, float(n_rows))
+        for piece in pieces:
+            scores = single @ piece
+            apply_tanh(scores)
+            moments += scores @ piece.T
+            slopes -= np.vecdot(scores, scores)
+        rotation = nearest_orthogonal(moments - slopes[:, None] * rotation)
+        if np.abs(np.vecdot(rotation, previous)).min() > 1 - tolerance:
+            return rotation, True
+    return rotation, False

@@ -12,7 +12,9 @@ def test_fastica_is_that_of_scikit_learn(rng):
     signals -= signals.mean(axis=1, keepdims=True)
     white = inverse_square_root(np.cov(signals)) @ signals
     theirs = FastICA(whiten=False, w_init=np.eye(4), tol=1e-9).fit(white.T).components_
-    np.testing.assert_allclose(np.abs(fastica(white, 200, 1e-9) @ theirs.T), np.eye(4), atol=1e-3)
+    np.testing.assert_allclose(
+        np.abs(fastica(white, 200, 1e-9)[0] @ theirs.T), np.eye(4), atol=1e-3
+    )
 
 
 def test_the_symmetric_whitener_inverts_the_square_root_and_stays_finite(rng):

@@ -19,6 +19,7 @@ from itertools import count, islice
 import numpy as np
 
 from infoselect._engine.rotations import entropies
+from infoselect._engine.sigmoid import apply_tanh
 from infoselect._stats import inverse_square_root
 
 # The basis functions are a constant, the source y itself, and tanh(a y + b) for these a and b.
@@ -82,7 +83,7 @@ def _derivatives(
         basis[1] = source
         np.multiply(SLOPES[:, None], source, out=sigmoids)
         sigmoids += SHIFTS[:, None]
-        np.tanh(sigmoids, out=sigmoids)
+        apply_tanh(sigmoids)
         # For so few rows, one matrix-vector product each is quicker than a matrix product.
         gram = np.array([basis @ function for function in basis], float) / n_rows
         # tanh' = 1 - tanh^2, so the Gram matrix already holds the mean slopes.

@@ -213,7 +213,7 @@ def _is_clearly_positive(differences: np.ndarray) -> bool:
 def _refit_fastica(signals: np.ndarray) -> np.ndarray:
     """Return the unmixing that FastICA's steps reach from the symmetric whitening of `signals`."""
     whitener = inverse_square_root(np.cov(signals)).astype(np.float32)
-    return fastica(whitener @ signals, MAX_REFIT_STEPS, tolerance=1e-5) @ whitener
+    return fastica(whitener @ signals, MAX_REFIT_STEPS, tolerance=1e-5)[0] @ whitener
 
 
 def _try_newton_after_refit(splits: list[FoldSignals], threads: Threads) -> NewtonTrial:

@@ -29,11 +29,12 @@ from sklearn.utils import check_random_state
 
 from infoselect._ica.preparing import whitening
 from infoselect._ica.recording import is_mne, mne_fitted, mne_matrix
-from infoselect._stats import Run, consecutive_blocks, nearest_orthogonal
+from infoselect._stats import Run, consecutive_blocks, fastica
 from infoselect._threads import Threads
 from infoselect.estimators import Adaptive
 
-MOST_ITERATIONS = 500
+# The tolerance is scikit-learn's. Its limit of 200 steps is too few for most EEG.
+MOST_ITERATIONS, TOLERANCE = 500, 1e-4
 # Fewer blocks would put a short event or a small region in one half only. With more, neighbouring
 # blocks are alike, and the halves agree for that reason.
 HALVING_BLOCKS = 256
@@ -158,13 +159,11 @@ def fit_all(
 
 def _fit_default(white: np.ndarray, seed: int) -> tuple[np.ndarray, bool | None]:
     """Run FastICA, again from any saddle point, and return its unmixing and if it converged."""
-    initial = check_random_state(seed).normal(size=(len(white), len(white))).astype(white.dtype)
-    model = FastICA(whiten=False, max_iter=MOST_ITERATIONS, w_init=initial)
-    model.fit(white.T.copy(order="K"))
-    if (escape := _leave_saddles(model.components_, white)) is not None:
-        model.set_params(w_init=escape).fit(white.T.copy(order="K"))
-    # The fit is orthogonal only to the precision of `white`.
-    return nearest_orthogonal(model.components_.astype(float)), has_converged(model)
+    start = check_random_state(seed).normal(size=(len(white), len(white)))
+    rotation, converged = fastica(white, MOST_ITERATIONS, TOLERANCE, start)
+    if (escape := _leave_saddles(rotation.astype(white.dtype), white)) is not None:
+        return fastica(white, MOST_ITERATIONS, TOLERANCE, escape.astype(float))
+    return rotation, converged
 
 
 def _fit_clone(

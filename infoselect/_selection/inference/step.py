@@ -153,7 +153,9 @@ def _association(
     # The t-test fails for rare events and the normal one for uneven spread, so both must agree.
     totals = sums.sum(axis=2, dtype=float)
     robust = mean_above_zero(sums * np.sign(totals)[..., None], _needs_caution(part, new))
-    p_values = list(2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (errors + 1e-30))).ravel())
+    p_values = list(
+        2 * np.maximum(robust, special.ndtr(-np.abs(totals) / (errors + 1e-30))).ravel()
+    )
     if part.unit is None and len(new) == 1:
         if likelihood.is_exchangeable:
             sharper = _student_p_values(shapes, residuals, len(chosen))

@@ -215,7 +215,9 @@ class Stepwise:
             return self._try([(best,)], len(columns))[0]
         screened = columns
         if len(columns) > (most := self.effort.screened_columns or len(columns)):
-            screened = np.sort(columns[np.argsort(-self.candidates.evidence[columns], kind="stable")[:most]])
+            screened = np.sort(
+                columns[np.argsort(-self.candidates.evidence[columns], kind="stable")[:most]]
+            )
         self.ranking = self._screen.rank(self.fit, screened)
         leaders = [(position,) for position in self._leaders(self.ranking)]
         if not leaders:

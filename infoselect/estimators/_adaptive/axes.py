@@ -23,5 +23,5 @@ def independent_axes(standard: np.ndarray, seed: int) -> tuple[np.ndarray, float
         return None
     whitener = inverse_square_root(covariance, floor=0)
     rows = np.random.default_rng([seed, 2]).permutation(n_rows)[:LEARN_ROWS]
-    rotation = fastica(whitener @ standard[:, rows], MOST_STEPS, tolerance=1e-6)
+    rotation, _ = fastica(whitener @ standard[:, rows], MOST_STEPS, tolerance=1e-6)
     return rotation @ whitener @ standard, float(np.log(variances).sum() / 2)
