@@ -78,10 +78,11 @@ def take_steps(
         conditions = search.conditions
         if (backward(search, displaced) or has_changed) and not effort.is_rough:
             # One more round is enough: further ones mostly trade columns of equal worth.
-            search.forward()
-            if search.conditions != conditions:
-                renew_joint_steps(search, displaced)
-            backward(search, displaced)
+            n_steps = len(search.steps)
+            search.forward(has_looked_harder=True)
+            is_renewed = search.conditions != conditions and renew_joint_steps(search, displaced)
+            if is_renewed or len(search.steps) > n_steps:
+                backward(search, displaced)
     return search, displaced
 
 

@@ -145,8 +145,11 @@ class Stepwise:
         """Take a column as the next step, whatever its test says."""
         self.accept(self._try([(position,)], 1)[0], "included")
 
-    def forward(self) -> None:
-        """Take steps until the count is reached or, without a count, until none passes its test."""
+    def forward(self, has_looked_harder: bool = False) -> None:
+        """Take steps until the count is reached or, without a count, until none passes its test.
+
+        If an earlier pass `has_looked_harder` in vain, this one does so only after a new step.
+        """
         count = self.request.count
         self.refused = None
         last: Trial | None = None
@@ -157,7 +160,8 @@ class Stepwise:
         while (room := (count or limit) - len(self.steps)) > 0:
             trial = self._quick_trial(next_in_line, last)
             if trial is None:
-                trial = self._best_trial(room, look_harder=last is None or self.passes(last))
+                look_harder = not has_looked_harder if last is None else self.passes(last)
+                trial = self._best_trial(room, look_harder)
                 if self.ranking is not None and len(self.steps) >= FIRST_COLUMNS:
                     next_in_line = self.ranking.by_trend[: len(self.steps) // 2]
             if trial is None:
