@@ -94,6 +94,25 @@ def _unit_trends(
             agreement[column] = max(agreement[column], total * total / squares)
 
 
+def unit_products(shapes: np.ndarray, residuals: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Return each unit's sum of each shape times each residual, as (shapes, residuals, units)."""
+    sums = np.zeros((len(shapes), len(residuals), int(unit.max()) + 1))
+    shapes, residuals = (np.require(each, np.float32, ["C", "W"]) for each in (shapes, residuals))
+    _unit_products(shapes, residuals, unit.astype(np.uint32), sums)
+    return sums
+
+
+@kernel
+def _unit_products(
+    shapes: np.ndarray, residuals: np.ndarray, unit: np.ndarray, sums: np.ndarray
+) -> None:
+    for shape in range(len(shapes)):
+        for output in range(len(residuals)):
+            first, second, totals = shapes[shape], residuals[output], sums[shape, output]
+            for i in range(len(unit)):
+                totals[unit[i]] += first[i] * second[i]
+
+
 def pack_bits(flags: np.ndarray) -> np.ndarray:
     """Return the last axis of a boolean array as 64-bit words, padded with zeros."""
     packed = np.zeros((*flags.shape[:-1], -(-flags.shape[-1] // 64) * 8), np.uint8)

@@ -97,7 +97,8 @@ class ClassLikelihood(Likelihood):
             share = float(sampled[0, 0])
             intercept, slope = splines.logistic_link(odds[0, rows], outcome, share, weight)
             intercept += special.logit(self._prior[0, 0]) - special.logit(share)
-            shares = 0.5 + 0.5 * np.tanh(odds * np.float32(slope / 2) + np.float32(intercept / 2))
+            against = odds * np.float32(-slope) - np.float32(intercept)
+            shares = 1 / (1 + np.exp(np.minimum(against, np.float32(60))))
         else:
             sampled = sampled.astype(np.float32)
             intercepts, slope = softmax_link(

@@ -1,8 +1,8 @@
 """The products of a column's shapes with residuals, on which the score tests rest."""
 
 import numpy as np
-from scipy import sparse
 
+from infoselect._engine import trends
 from infoselect._selection.setup import Part
 
 # The models' own approximations can produce a gain of this many nats per row of a balanced target,
@@ -56,14 +56,7 @@ def _squares(steps: np.ndarray, past: np.ndarray, rest: np.ndarray) -> np.ndarra
 
 
 def _by_unit(shapes: np.ndarray, residuals: np.ndarray, unit: np.ndarray | None) -> np.ndarray:
-    """Sum the products within each unit, as (shapes, outputs, units), without forming them."""
+    """Sum the products within each unit, as (shapes, outputs, units)."""
     if unit is None:
         return shapes[:, None] * residuals
-    n_outputs, n_rows = residuals.shape
-    n_units = int(unit.max()) + 1
-    places = unit[:, None] + n_units * np.arange(n_outputs)
-    spread = sparse.csr_array(
-        (residuals.T.ravel(), places.ravel(), n_outputs * np.arange(n_rows + 1)),
-        shape=(n_rows, n_outputs * n_units),
-    )
-    return (shapes @ spread).reshape(len(shapes), n_outputs, n_units)
+    return trends.unit_products(shapes, residuals, unit)
