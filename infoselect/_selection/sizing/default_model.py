@@ -133,13 +133,15 @@ class DefaultModel:
         def mixed(ridges: list[np.ndarray]) -> list[np.ndarray]:
             return [self._mix([*pair, *self._offsets]) for pair in zip(ridges, trees, strict=True)]
 
-        counts = [min(size, self._n_ridge_columns) for size in sizes]
-        if self._is_linear is not None or largest <= self._n_ridge_columns:
-            return mixed(self._ridges(places, sizes if self._is_linear else counts))
-        both = self._ridges(places, [*counts, *sizes])
-        capped, whole = mixed(both[: len(sizes)]), mixed(both[len(sizes) :])
-        self._is_linear = self._best_score(whole) > RIDGE_LEAD * self._best_score(capped)
-        return whole if self._is_linear else capped
+        if self._is_linear:
+            return mixed(self._ridges(places, sizes))
+        capped = mixed(self._ridges(places, [min(size, self._n_ridge_columns) for size in sizes]))
+        if self._is_linear is None and largest > self._n_ridge_columns:
+            needed = RIDGE_LEAD * self._best_score(capped)
+            whole = mixed(self._ridges(places, sizes)) if needed < 1 else capped
+            self._is_linear = self._best_score(whole) > needed
+            return whole if self._is_linear else capped
+        return capped
 
     def _trees(
         self, places: Sequence[np.ndarray], sizes: Sequence[int], repeat: int
