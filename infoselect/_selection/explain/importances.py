@@ -11,6 +11,7 @@ from infoselect._selection.explain.effects import Effects, measure_effects
 from infoselect._selection.explain.shares import linear_score, shapley_values
 from infoselect._selection.explain.swaps import MOST_FITTED, measure_swaps
 from infoselect._selection.search import (
+    FOLD,
     CrossFitter,
     Fold,
     Request,
@@ -164,7 +165,7 @@ def _own_choice(
     request = Request(
         count if count <= MOST_STEPS and not is_linear else None, count, 0.05, study.roles.include
     )
-    path = find_path(fold.candidates, request, threads)
+    path = find_path(fold.candidates, request, FOLD, threads)
     orders = [path.order, linear_order(fold.candidates, path)] if is_linear else [path.order]
     return np.concatenate([order.columns[:count] for order in orders])
 

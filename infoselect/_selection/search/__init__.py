@@ -4,7 +4,7 @@ from infoselect._selection.search.criterion import JointInformation
 from infoselect._selection.search.crossfit import CrossFit, CrossFitter
 from infoselect._selection.search.forest import blend
 from infoselect._selection.search.order import Order
-from infoselect._selection.search.path import Path, find_path, linear_order, take_steps
+from infoselect._selection.search.path import FOLD, Path, find_path, linear_order, take_steps
 from infoselect._selection.search.response import Response
 from infoselect._selection.search.stage import Fold, Search, run_search
 from infoselect._selection.search.steps import Request, Step

@@ -1,6 +1,6 @@
 """One function from a set of rows to an order of all the columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,9 @@ class Path:
         From each column that lost its place to the one that took it, or to None.
     allows_sets : bool
         It is False for the paper's criterion, which only takes single steps.
+    fold_effort : Effort
+        That for the folds of these rows. They leave out the stages that found nothing here, as with
+        fewer rows those would find only noise.
     """
 
     steps: list[Step]
@@ -61,6 +64,7 @@ class Path:
     refused: Step | None
     displaced: dict[int, int | None]
     allows_sets: bool
+    fold_effort: Effort
 
 
 def take_steps(
@@ -76,7 +80,8 @@ def take_steps(
     if request.count is None and request.criterion is None:
         has_changed = renew_joint_steps(search, displaced)
         conditions = search.conditions
-        if (backward(search, displaced) or has_changed) and not effort.is_rough:
+        has_changed |= effort.looks_back and backward(search, displaced)
+        if has_changed and not effort.is_rough:
             # One more round is enough: further ones mostly trade columns of equal worth.
             n_steps = len(search.steps)
             search.forward(has_looked_harder=True)
@@ -86,9 +91,8 @@ def take_steps(
     return search, displaced
 
 
-def find_path(candidates: Candidates, request: Request, threads: Threads) -> Path:
+def find_path(candidates: Candidates, request: Request, effort: Effort, threads: Threads) -> Path:
     """Order the columns, using only the rows that `candidates` sees."""
-    effort = FOLD if not candidates.is_whole else COUNT if request.count else WHOLE
     search, displaced = take_steps(candidates, request, effort, threads)
     chosen = search.positions
     ranking = search.ranking
@@ -107,6 +111,9 @@ def find_path(candidates: Candidates, request: Request, threads: Threads) -> Pat
         search.refused,
         displaced,
         allows_sets=request.criterion is None,
+        fold_effort=replace(
+            FOLD, takes_proposals=search.has_taken_proposal, looks_back=bool(displaced)
+        ),
     )
 
 

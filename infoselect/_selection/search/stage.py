@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infoselect._selection.search.order import Order
-from infoselect._selection.search.path import Path, find_path, linear_order
+from infoselect._selection.search.path import COUNT, WHOLE, Path, find_path, linear_order
 from infoselect._selection.search.steps import Request
 from infoselect._selection.setup import Split
 from infoselect._selection.store import Candidates
@@ -55,7 +55,7 @@ def run_search(
     with_linear_order: bool = False,
 ) -> Search:
     """Order the columns on all the rows, and again on the training rows of each split."""
-    path = find_path(candidates, request, threads)
+    path = find_path(candidates, request, COUNT if request.count else WHOLE, threads)
 
     def search_fold(split: Split) -> Fold:
         training = candidates.for_training(split)
@@ -63,7 +63,7 @@ def run_search(
             return Fold(split, training, None)
         criterion = request.criterion and request.criterion.on(training.plan)
         fold_request = replace(request, criterion=criterion, tick=lambda: None)
-        return Fold(split, training, find_path(training, fold_request, threads))
+        return Fold(split, training, find_path(training, fold_request, path.fold_effort, threads))
 
     folds = threads.map(search_fold, splits)
     included = path.order.columns[: len(request.include)]

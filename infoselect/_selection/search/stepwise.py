@@ -43,6 +43,8 @@ class Effort:
     is_eager : bool
         Whether the linear screen's proposals compete at every step, and not only if no leader
         passes. An interaction then comes before a column that merely stands in for it.
+    takes_proposals, looks_back : bool
+        Whether pairs and the linear screen's proposals are tried, and the backward step is taken.
     """
 
     n_trials: int = 4
@@ -53,6 +55,8 @@ class Effort:
     linear_values: int = 1 << 22
     false_leads: float = FALSE_LEADS
     is_eager: bool = False
+    takes_proposals: bool = True
+    looks_back: bool = True
 
 
 @dataclass
@@ -99,6 +103,8 @@ class Stepwise:
         The best step that failed its test, if that ended the last forward pass.
     ranking : Ranking or None
         That of the last screen.
+    has_taken_proposal : bool
+        Whether a step came from the screen for pairs or the linear one.
     """
 
     def __init__(
@@ -114,6 +120,7 @@ class Stepwise:
         self.modified: set[int] = set()
         self.refused: Step | None = None
         self.ranking: Ranking | None = None
+        self.has_taken_proposal = False
         self.effort = effort
         self._threads = threads
         self._screen = Screen(candidates, threads)
@@ -231,12 +238,17 @@ class Stepwise:
         trials = self._try(leaders[:n_first], len(columns))
         if n_first < len(leaders) and trials[0].p_value > CLEAR_PASS:
             trials += self._try(leaders[n_first:], len(columns))
-        is_stuck = look_harder and not self.passes(self._pick(trials))
+        leader = self._pick(trials)
+        if not self.effort.takes_proposals:
+            return leader
+        is_stuck = look_harder and not self.passes(leader)
         if room > 1:
             trials += self._pair_trials(is_stuck, max(trial.score for trial in trials))
         if is_stuck or self.effort.is_eager:
             trials += filter(self.passes, self._linear_trials(room, trials))
-        return self._pick(trials)
+        best = self._pick(trials)
+        self.has_taken_proposal |= best is not leader
+        return best
 
     def _pair_trials(self, screen_again: bool, score_to_beat: float) -> list[Trial]:
         """Return the pairs that pass. One that waits is tried when it has a chance to win."""
