@@ -130,6 +130,10 @@ class LinearScreen:
         self, columns: np.ndarray, lines: np.ndarray, z: np.ndarray
     ) -> list[tuple[int, ...]]:
         """Propose the two columns whose joint chi-square most exceeds the sum of their own."""
+        if self.plan.unit is not None and self.plan.n_units < self._threshold(
+            1, len(columns) ** 2 / 2
+        ):
+            return []  # No pair could pass its test: see `PairScreen.leaders`.
         alone = squared_lengths(z)
         best_excess = self._threshold(2 * z.shape[1], len(columns) ** 2 / 2)
         best: list[tuple[int, ...]] = []

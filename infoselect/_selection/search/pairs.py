@@ -58,7 +58,10 @@ class PairScreen:
         level = FALSE_LEADS / self.n_pairs / len(residuals)
         needed = special.chdtri(1, level)
         # With fewer rows than this, even a pair that explains a third of the residual would fail.
-        if len(self._rows) < 3 * needed or is_open[self._columns].sum() < 2:
+        # With fewer units, any pair would, as each adds at most 1 to the chi-square of its test.
+        if len(self._rows) < 3 * needed or self._candidates.plan.n_units < needed:
+            return []
+        if is_open[self._columns].sum() < 2:
             return []
         # A row adds about 1 to a chi-square at most, so a rare word can show no interaction.
         n_upper = np.bitwise_count(self._halves).sum(axis=1, dtype=np.int64)

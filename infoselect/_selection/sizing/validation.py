@@ -129,15 +129,14 @@ class Validation:
             spread = [part.spread(array, plan.n_rows)[:, plan.sample] for part, array in pairs]
             return np.ascontiguousarray(np.vstack(spread).T)
 
+        if (on_curve := p_value(self._default_model, self.default.orders)) == 1:
+            return on_curve
         offset = outputs([part.prediction for part in fit.parts])
         # This sum is the target's own outputs, or for censored times, Cox's working response.
         target = offset + outputs([part.residual for part in fit.parts])
         response = replace(self._response, values=target)
         with_offset = DefaultModel(self._sample, response, self._threads, n_tested, offset)
-        return max(
-            p_value(self._default_model, self.default.orders),
-            p_value(with_offset, [self.order.columns] * len(self._sample.folds)),
-        )
+        return max(on_curve, p_value(with_offset, [self.order.columns] * len(self._sample.folds)))
 
     def global_p_value(self) -> float:
         """Test whether any column is correlated with the target, or return 1 if that cannot be."""
