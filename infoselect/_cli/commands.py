@@ -30,8 +30,9 @@ def demo(arguments: Namespace) -> None:
     cancer = load_breast_cancer()
     X = pl.DataFrame(cancer.data, cancer.feature_names.tolist(), orient="row")
     train, test, y_train, y_test = train_test_split(X, cancer.target, test_size=0.3, random_state=0)
-    print(f"Wisconsin breast cancer: which of {X.width} measurements tell the diagnosis?\n")
-    selector = infoselect.PSSSelector("fewest", n_jobs=-1)
+    print(f"Wisconsin breast cancer: which of {X.width} measurements does a model need?")
+    print('That is the question of the default mode, "auto", as in PSSSelector().fit(X, y).\n')
+    selector = infoselect.PSSSelector(n_jobs=-1)
     with_selected, with_all = (
         make_pipeline(first_step, StandardScaler(), LogisticRegression()).fit(train, y_train)
         for first_step in (selector, "passthrough")

@@ -42,7 +42,7 @@ def run(capsys):
 
 def test_demo(run):
     output = run("demo")
-    assert "worst" in output
+    assert "worst" in output and 'default mode, "auto"' in output
     gains = [float(gain) for gain in re.findall(r"^ +\d+  \D+ (\d\.\d{3}) ", output, re.MULTILINE)]
     few, count, every = re.search(r"(\S+)% right with these (\d+) columns, (\S+)%", output).groups()
     assert 2 <= len(gains) == int(count) <= 10
