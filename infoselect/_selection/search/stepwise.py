@@ -18,8 +18,6 @@ from infoselect._threads import Threads, lazy
 # A pair displaces a single column that passes only by gaining this many times as much per column.
 # Looking ahead on a smaller lead spoils the early choices.
 PAIR_LEAD = 2.0
-# The p-value of a clear pass. A higher one would save more trials, and pick more stand-ins.
-CLEAR_PASS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -230,14 +228,9 @@ class Stepwise:
                 columns[np.argsort(-self.candidates.evidence[columns], kind="stable")[:most]]
             )
         self.ranking = self._screen.rank(self.fit, screened)
-        leaders = [(position,) for position in self._leaders(self.ranking)]
-        if not leaders:
+        trials = self._try([(position,) for position in self._leaders(self.ranking)], len(columns))
+        if not trials:
             return None
-        # A column that leads both screens, and clearly passes, seldom loses to another leader.
-        n_first = 1 if self.ranking.by_cells[0] == self.ranking.by_trend[0] else len(leaders)
-        trials = self._try(leaders[:n_first], len(columns))
-        if n_first < len(leaders) and trials[0].p_value > CLEAR_PASS:
-            trials += self._try(leaders[n_first:], len(columns))
         leader = self._pick(trials)
         if not self.effort.takes_proposals:
             return leader
