@@ -9,13 +9,13 @@ nav:
   - Study designs: designs.md
   - Time series: time.md
   - Measures and estimators: estimators.md
-  - Auditing ICA: ica.md
+  - Cleaning and auditing with ICA: ica.md
   - Files and commands: files.md
   - Large tables and Dask: scale.md
   - How it works: method.md
   - Benchmarks: benchmarks.md
   - The paper beside ours: paper.md
-  - Upgrade notes: upgrading.md
+  - Changelog: upgrading.md
   - Glossary: glossary.md
   - API reference: reference.md
   - Architecture: architecture.md
