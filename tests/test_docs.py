@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+import infoselect
 from infoselect import PSSSelector
 from infoselect._cli import main
+from infoselect._words import GOALS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -69,3 +71,24 @@ def test_commands(page, tmp_path, monkeypatch, rng):
     for command in commands(page):
         if "--scheduler" not in command:  # The Dask tests cover it, on a cluster of their own.
             assert main(shlex.split(command, comments=True)) == 0, command
+
+
+def test_the_reference_has_every_public_name():
+    modules = [infoselect, infoselect.estimators, infoselect.plot, infoselect.datasets]
+    public = {
+        f"{module.__name__}.{name}"
+        for module in modules
+        for name in module.__all__
+        if callable(getattr(module, name))
+    }
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "reference.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(public)
+
+
+def test_one_table_gives_the_modes_and_the_readme_repeats_its_questions():
+    def questions(page):
+        return re.findall(r'^\| `"(\w+)"`[^|]* \| ([^|]+\?) \|', page.read_text(), re.MULTILINE)
+
+    table = questions(ROOT / "docs" / "selection.md")
+    assert sorted(mode for mode, _ in table) == sorted(GOALS)
+    assert questions(ROOT / "README.md") == table
