@@ -1,7 +1,7 @@
 """Symmetric FastICA with the tanh nonlinearity, for a bounded number of steps.
 
-scikit-learn's takes twice as long for a step. It also warns when it does not converge, as on normal
-data, and warnings cannot be silenced safely from threads.
+scikit-learn's takes nearly twice as long for a step, and often does not converge on EEG. It then
+warns, and warnings cannot be silenced safely from threads.
 
 References
 ----------
@@ -15,6 +15,9 @@ from infoselect._stats.whitening import nearest_orthogonal
 
 # A step takes the rows in pieces of this many values, which stay in the processor's cache.
 PIECE_VALUES = 1 << 16
+# Nearly normal sources can make the iteration swing for ever, so later steps go only half of the
+# way. Starting that sooner would slow down the fits that converge anyway.
+FULL_STEPS = 100
 
 
 def fastica(
@@ -30,7 +33,7 @@ def fastica(
     pieces = np.array_split(white, -(-white.size // PIECE_VALUES), axis=1)
     pieces = [np.ascontiguousarray(piece, np.float32) for piece in pieces]
     rotation = np.eye(n_signals) if start is None else nearest_orthogonal(start)
-    for _ in range(max_steps):
+    for n_steps in range(max_steps):
         previous = rotation
         single = rotation.astype(np.float32)
         moments = np.zeros_like(rotation)
@@ -41,6 +44,9 @@ def fastica(
             moments += scores @ piece.T
             slopes -= np.vecdot(scores, scores)
         rotation = nearest_orthogonal(moments - slopes[:, None] * rotation)
-        if np.abs(np.vecdot(rotation, previous)).min() > 1 - tolerance:
+        cosines = np.vecdot(rotation, previous)
+        if np.abs(cosines).min() > 1 - tolerance:
             return rotation, True
+        if n_steps >= FULL_STEPS:
+            rotation = nearest_orthogonal(previous + np.sign(cosines)[:, None] * rotation)
     return rotation, False

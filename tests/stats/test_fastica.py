@@ -6,6 +6,8 @@ from sklearn.decomposition import FastICA
 
 from infoselect._stats import fastica, inverse_square_root, nearest_orthogonal
 
+from seeds import generators
+
 
 def test_fastica_is_that_of_scikit_learn(rng):
     signals = rng.normal(size=(4, 4)) @ rng.laplace(size=(4, 3000))
@@ -15,6 +17,16 @@ def test_fastica_is_that_of_scikit_learn(rng):
     np.testing.assert_allclose(
         np.abs(fastica(white, 200, 1e-9)[0] @ theirs.T), np.eye(4), atol=1e-3
     )
+
+
+def test_fastica_converges_beside_normal_sources():
+    def converges(rng):
+        signals = np.vstack([rng.laplace(size=(3, 2000)), rng.normal(size=(7, 2000))])
+        signals -= signals.mean(axis=1, keepdims=True)
+        white = inverse_square_root(np.cov(signals)) @ signals
+        return fastica(white, 500, 1e-4, rng.normal(size=(10, 10)))[1]
+
+    assert sum(map(converges, generators(30))) >= 26
 
 
 def test_the_symmetric_whitener_inverts_the_square_root_and_stays_finite(rng):
