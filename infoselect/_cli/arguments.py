@@ -166,7 +166,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="re-reference the EEG first: average, or a channel; repeat it for the mean of several",
     )
-    add("--montage", metavar="NAME", help="positions for scalp maps, such as standard_1020")
+    add("--montage", metavar="NAME", help="positions for scalp maps, such as easycap-M1")
 
     compare = command(
         "signals.compare", "compare", "rank ICA algorithms on held-out blocks of time"

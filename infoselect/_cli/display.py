@@ -227,6 +227,7 @@ def lags(links: pl.DataFrame, style: str) -> str:
         rows.append([target, source, str(lag), f"{information:.4f}", _format_p_value(p_value)])
     closing = (
         "information is what a lag adds to the target's other links, in nats.",
+        "Any trend or season was taken out first, so a forecast needs those too.",
         "A link is predictive, and is not proof of a cause.",
     )
     return "\n".join([*aligned(rows, "<<>>>"), "", *closing])

@@ -41,6 +41,10 @@ def ica(arguments: Namespace) -> int:
         _write(audit, output, arguments.warnings)
     if arguments.format == "table":
         print(audit.report, audit.proposal, sep="\n\n")
+        if audit.proposal.exclude and audit.report.sampling_rate and not written:
+            print(
+                "\n--cleaned FOLDER removes these artifacts, and keeps the EEG in their components."
+            )
     else:
         result = audit.to_dict() | written | {"warnings": arguments.warnings}
         row = {"file": arguments.file} | result

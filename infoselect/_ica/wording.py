@@ -86,14 +86,14 @@ def _notes(report: "ICAReport") -> list[str]:
         names = report.channel_names or range(n_channels)
         notes.append(
             f"All figures refer to the retained subspace of {counted(n_components, 'dimension')}."
-            " The raw and whitened totals and the reduction take it as seen in channels"
+            " The raw and whitened totals and the reduction are measured on the channels"
             f" {listed([names[j] for j in report.channels])}."
         )
     if report.bad_channels:
         notes.append(f"Channels left out as bad: {listed(report.bad_channels)}.")
     if report.non_eeg_channels:
         notes.append(
-            "Channels left out as no EEG, by their names or as counters, clocks or flat lines:"
+            "Left out as not EEG, going by their names, or as counters, clocks or flat lines:"
             f" {listed(report.non_eeg_channels)}."
         )
     if report.n_bad_rows:

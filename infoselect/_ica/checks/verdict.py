@@ -208,7 +208,7 @@ def normality(results: StageResults) -> Finding | None:
         return None
     message = f"These components are too close to normal to be identified: {listed(near_normal)}."
     remedy = "Any rotation of them fits as well, so treat them as one subspace."
-    return Finding("normality", "note", "Some are normal", message, remedy, near_normal)
+    return Finding("normality", "note", "Some are nearly Gaussian", message, remedy, near_normal)
 
 
 def length(results: StageResults) -> Finding | None:

@@ -228,7 +228,9 @@ def _eye_artifacts(report: "ICAReport", sources: Sources) -> Iterator[Artifact]:
             band = "without drift" if report.sampling_rate is None else "at 1-10 Hz"
             reason = f"Follows {listed([*channels])} (r = {score:.2f} {band})."
         elif (score := max(vertical, lateral)) >= MAP_CORRELATION and has_shape:
-            place = "that of a blink" if vertical >= lateral else "opposite at the two temples"
+            place = (
+                "equal above both eyes" if vertical >= lateral else "opposite at the two temples"
+            )
             shape = "slow one-sided pulses" if is_blink else "steps"
             reason = f"Its map is {place} (r = {score:.2f} with the eyes' field), with {shape}."
         else:

@@ -51,8 +51,8 @@ def select_lags(
     groups : array or series of shape (times,), optional
         Each row's trial or subject. No lag reaches from one into another.
     alpha : float, default=0.05
-        The false discovery rate of the whole table. If no series drives another, it is also the
-        chance that any link between two is reported.
+        The false discovery rate of the links between series. If no series drives another, it is
+        also the chance that any is reported.
     n_jobs, random_state, progress
         As in `PSSSelector`. The threads share out the targets.
 
