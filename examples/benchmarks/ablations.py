@@ -19,7 +19,7 @@ from sklearn.model_selection import ShuffleSplit
 from tables import as_numbers, as_target, fresh_tables
 
 from infoselect import PSSSelector
-from infoselect._selection.search import order, pairs, path, screen
+from infoselect._selection.search import order, pairs, path, screen, stage
 
 
 def one_ranking(name):
@@ -37,7 +37,7 @@ def one_ranking(name):
 MECHANISMS = {
     "spacings": ("first", lambda: one_ranking("by_trend")),
     "trends": ("first", lambda: one_ranking("by_cells")),
-    "trials": ("first", lambda: patch.object(path, "COUNT", replace(path.COUNT, n_trials=1))),
+    "trials": ("first", lambda: patch.object(stage, "COUNT", replace(path.COUNT, n_trials=1))),
     "pairs": ("first", lambda: patch.object(pairs.PairScreen, "leaders", lambda *_: [])),
     "trees": (
         "fewest",

@@ -25,7 +25,7 @@ RECORD = Path(__file__).with_name("accuracy_peers.json")
 FIRST_SIZES = (3, 5, 8)
 COMPARISONS = {
     "first": ["LightGBM gain"],
-    "auto": ["every column"],
+    "auto": ["every column", "elimination"],
     "fewest": ["every column", "elimination, within one point"],
     "best": ["every column", "elimination"],
 }

@@ -23,7 +23,7 @@ from reporting import argument_parser, matching, print_header, print_row
 from scipy.spatial import KDTree
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
-from tables import TABLES, as_numbers, as_target, suite_tables, with_noise_columns
+from tables import TABLES, as_numbers, as_target, data_files, suite_tables, with_noise_columns
 
 import infoselect
 
@@ -111,6 +111,17 @@ def audit() -> Race:
     return ours, lambda: [KDTree(white).query(white, k=5, p=np.inf, workers=2) for _ in range(2)]
 
 
+def audit_eeg() -> Race:
+    """Two minutes of 64 channels. The peer only fits, and the audit also proposes removals."""
+    import mne
+
+    mne.set_log_level("error")
+    (path,) = data_files("S001R03.edf")
+    raw = mne.io.read_raw(path, preload=True).crop(0, 124).filter(1, None)
+    ica = mne.preprocessing.ICA(method="picard", random_state=0)
+    return lambda: infoselect.audit_ica(raw, n_jobs=2).artifacts(), lambda: ica.copy().fit(raw)
+
+
 def reading() -> Race:
     file = tempfile.NamedTemporaryFile(suffix=".csv")  # noqa: SIM115
     table = pl.DataFrame(np.random.default_rng(0).normal(size=(300_000, 40)).round(4))
@@ -124,13 +135,14 @@ RACES: dict[str, tuple[Callable[[], Race], str]] = {
     "select-madelon": (partial(selection, lightgbm_gain, public, "madelon"), "LightGBM"),
     "select-large": (partial(selection, lightgbm_gain, synthetic, 100_000, 200), "LightGBM"),
     "select-hundred": (hundred, "LightGBM"),
-    "significant": (partial(untuned, "significant"), "recursive elimination"),
+    "auto": (partial(untuned, "auto"), "recursive elimination"),
     "best": (partial(untuned, "best"), "recursive elimination"),
     "fewest": (partial(untuned, "fewest"), "recursive elimination"),
     "scores": (scores, "mutual_info_classif"),
     "mi-pair": (pair, "ennemi"),
     "entropy-adaptive": (entropy, "KDTree"),
     "audit": (audit, "KDTree"),
+    "audit-eeg": (audit_eeg, "MNE's Picard"),
     "read": (reading, "polars"),
 }
 
