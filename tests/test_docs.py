@@ -58,6 +58,20 @@ def test_the_readmes_pipeline_is_the_default_and_takes_text_and_gaps():
         assert model.fit(table, y).score(table, y) > 0.7
 
 
+def test_the_manuals_pipeline_takes_dates_text_and_gaps(rng):
+    pandas = pytest.importorskip("pandas")
+    pytest.importorskip("matplotlib")
+    space = {}
+    for block in python_blocks(ROOT / "docs" / "selection.md")[:2]:
+        exec(block, space)
+    day, town = rng.integers(2000, size=1000), rng.choice([*"abc"], 1000)
+    X = pandas.DataFrame({"joined": pandas.to_datetime(day, unit="D"), "town": town})
+    X.loc[::30, "joined"] = None
+    y = day / 500 + 2 * (town == "a") + rng.normal(size=1000) > 3
+    pipeline = space["pipeline"].fit(X[:700], y[:700])
+    assert pipeline[-1].n_features_in_ == 4 and pipeline.score(X[700:], y[700:]) > 0.72
+
+
 @pages_with(commands)
 @pytest.mark.slow
 def test_commands(page, tmp_path, monkeypatch, rng):
