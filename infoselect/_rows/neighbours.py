@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from infoselect._columns import Table
+from infoselect._engine.fingerprints import row_hashes
 from infoselect._rows.glance import Glance
 from infoselect._stats import robust_scores, split_by, whitening_matrix
 
@@ -62,10 +63,12 @@ class Neighbours:
         rows = np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, SEARCHED_ROWS), False))
         values = self._table.take(rows).fetch(self._columns).values()
         # Taken by their values, so that the order of the rows does not matter.
-        probed = np.lexsort(values)[:: -(-len(rows) // PROBED_ROWS)]
+        probed = np.argsort(row_hashes(values, 0))[:: -(-len(rows) // PROBED_ROWS)]
         points = _whitened(values)
         squares = np.square(points).sum(axis=1)
-        distances = squares[probed, None] + squares - 2 * points[probed] @ points.T
+        distances = -2 * points[probed] @ points.T
+        distances += squares
+        distances += squares[probed, None]
         nearest = np.argpartition(distances, N_NEIGHBOURS, axis=1)[:, : N_NEIGHBOURS + 1]
         distances = np.sqrt(np.sort(np.take_along_axis(distances, nearest, 1)).clip(0))
         is_copy = distances[:, 1] < NEAR * distances[:, 15]

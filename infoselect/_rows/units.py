@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from infoselect._checks import check_choice
 from infoselect._columns import as_table, label_codes
@@ -26,8 +27,8 @@ MOST_BLOCKS = 200
 def correlation_time(series: np.ndarray, threshold: float = 1 / math.e) -> int:
     """Return the first lag, at least 1, at which the autocorrelation falls to `threshold`."""
     centred = series - series.mean()
-    spectrum = np.fft.rfft(centred, 1 << (2 * len(centred)).bit_length())
-    autocovariance = np.fft.irfft(np.abs(spectrum) ** 2)[: len(centred)]
+    length = fft.next_fast_len(2 * len(centred), real=True)
+    autocovariance = fft.irfft(np.abs(fft.rfft(centred, length)) ** 2, length)[: len(centred)]
     return max(1, int(np.argmax(autocovariance <= threshold * autocovariance[0])))
 
 

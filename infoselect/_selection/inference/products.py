@@ -28,7 +28,7 @@ def shape_products(
 
     # With a memory m, each series becomes its step plus (1 - m) times its previous value. The
     # products are expanded in those terms, as m differs from pair to pair.
-    past_shapes, past_residuals = shapes[:, part.previous], residuals[:, part.previous]
+    past_shapes, past_residuals = (each.take(part.previous, axis=1) for each in (shapes, residuals))
     shape_steps, residual_steps = shapes - past_shapes, residuals - past_residuals
     rest = 1 - np.maximum.outer(_memory(shapes, past_shapes), _memory(residuals, past_residuals))
     both = np.vstack([residual_steps, past_residuals])

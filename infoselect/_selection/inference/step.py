@@ -28,7 +28,7 @@ from infoselect._selection.inference.categories import categories_p_value
 from infoselect._selection.inference.products import LEAST_GAIN, shape_products
 from infoselect._selection.inference.strata import stratified_p_values
 from infoselect._selection.setup import Part, Plan
-from infoselect._stats import mean_above_zero, orthonormal, unit_sums
+from infoselect._stats import mean_above_zero, unit_sums, whitening_matrix
 
 # If a score test links a column to the residual, its improvement of the model is tested at this
 # multiple of the level. That test need only separate a useful column from a noisy copy, and a
@@ -180,8 +180,9 @@ def _shapes(part: Part, chosen: Sequence[Column], new: Sequence[Column]) -> np.n
     if not chosen:
         return shapes
     known = np.array([column.scores() for column in chosen[-MOST_ADJUSTED:]])
-    basis = orthonormal(known - known.mean(axis=1, keepdims=True))
-    novel = shapes - shapes @ basis.T @ basis
+    known -= known.mean(axis=1, keepdims=True)
+    whitener = whitening_matrix(known @ known.T, 1e-5)
+    novel = shapes - (shapes @ known.T @ whitener.T @ whitener).astype(np.float32) @ known
     return np.where((novel.var(axis=1) > 1e-4 * shapes.var(axis=1))[:, None], novel, shapes)
 
 

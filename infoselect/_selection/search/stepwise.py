@@ -1,7 +1,10 @@
 """The forward-backward search: screen, try, test and accept; then swap or drop."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -179,11 +182,17 @@ class Stepwise:
             self.accept(trial, "single" if len(trial.positions) == 1 else "pair")
             last = trial
 
-    def trial(self, positions: tuple[int, ...], new: Sequence[Column], n_tests: float) -> Trial:
+    def trial(
+        self,
+        positions: tuple[int, ...],
+        new: Sequence[Column],
+        n_tests: float,
+        modified: int | None = None,
+    ) -> Trial:
         """Fit the model with the columns `new`, which stand at `positions` in the table."""
         after = self.fitter.extend(self.fit, new)
         gain = float(self.candidates.plan.target.total(after.gains - self.fit.gains))
-        return Trial(self.fitter, positions, self.fit, after, n_tests, gain)
+        return Trial(self.fitter, positions, self.fit, after, n_tests, gain, modified)
 
     def accept(self, trial: Trial, how: str) -> None:
         """Record a trial's columns as steps, and make its model the current one."""
@@ -238,7 +247,7 @@ class Stepwise:
         if room > 1:
             trials += self._pair_trials(is_stuck, max(trial.score for trial in trials))
         if is_stuck or self.effort.is_eager:
-            trials += filter(self.passes, self._linear_trials(room, trials))
+            trials += self._passing(self._linear_trials(room, trials))
         best = self._pick(trials)
         self.has_taken_proposal |= best is not leader
         return best
@@ -252,7 +261,7 @@ class Stepwise:
         else:
             pairs = [pair for pair, score in waiting.items() if 1.5 * score >= score_to_beat]
         open_pairs = [pair for pair in pairs if self.is_open[list(pair)].all()]
-        passed = list(filter(self.passes, self._try(open_pairs, self._pairs.n_pairs)))
+        passed = self._passing(self._try(open_pairs, self._pairs.n_pairs))
         self._waiting_pairs = {pair: score for pair, score in waiting.items() if pair not in pairs}
         self._waiting_pairs |= {trial.positions: trial.score for trial in passed}
         return passed
@@ -260,23 +269,28 @@ class Stepwise:
     def _linear_trials(self, room: int, tried: list[Trial]) -> list[Trial]:
         """Try the linear screen's new proposals that have at most `room` columns."""
         n_open = int(self.is_open.sum())
-        trials: list[Trial] = []
         subsets = self.linear.additions(self.fit, self.is_open)
         if not self.effort.is_rough:
             subsets += self.linear.stratified(self.fit, self.is_open)
-        for subset in subsets:
-            if len(subset) <= room and all(trial.positions != subset for trial in tried + trials):
-                trials += self._try([subset], n_open if len(subset) == 1 else self._pairs.n_pairs)
+        known = {trial.positions for trial in tried}
+        jobs = [
+            self._job(subset, n_open if len(subset) == 1 else self._pairs.n_pairs)
+            for subset in dict.fromkeys(subsets)
+            if len(subset) <= room and subset not in known
+        ]
         for position, index in self.linear.modifiers(self.fit, self.is_open):
             column = self.candidates.fetch([position])[0].times(self.fit.columns[index])
-            trial = self.trial((position,), [column], n_open * len(self.steps))
-            trials.append(replace(trial, modified=self.steps[index].column))
-        return trials
+            n_tests = n_open * len(self.steps)
+            jobs.append(partial(self.trial, (position,), [column], n_tests, self.positions[index]))
+        return self._threads.map(operator.call, jobs)
 
     def _pick(self, trials: list[Trial]) -> Trial:
         """Return the trial with the best score among those that pass, or else among all."""
-        ranked = sorted(trials, key=lambda trial: -trial.score)
-        return next(filter(self.passes, ranked), ranked[0])
+        best, *others = sorted(trials, key=lambda trial: -trial.score)
+        return best if self.passes(best) else next(iter(self._passing(others)), best)
+
+    def _passing(self, trials: list[Trial]) -> list[Trial]:
+        return list(compress(trials, self._threads.map(self.passes, trials)))
 
     def _leaders(self, ranking: Ranking) -> list[int]:
         """Return the shortlist: half by their trend, and the rest by their spacings."""
@@ -303,12 +317,14 @@ class Stepwise:
 
     def _try(self, subsets: Sequence[tuple[int, ...]], n_candidates: float) -> list[Trial]:
         """Fit the model with each single column or pair."""
-        jobs = []
-        for subset in subsets:
-            first, *second = self.candidates.fetch(subset)
-            # A pair brings its product. Cells alone would find that only by chance.
-            jobs.append((subset, [first, *(column.times(first) for column in second)]))
-        return self._threads.map(lambda job: self.trial(*job, n_candidates), jobs)
+        return self._threads.map(operator.call, [self._job(each, n_candidates) for each in subsets])
+
+    def _job(self, subset: tuple[int, ...], n_candidates: float) -> Callable[[], Trial]:
+        """Fetch a single column or a pair, and return the call that fits the model with it."""
+        first, *second = self.candidates.fetch(subset)
+        # A pair brings its product. Cells alone would find that only by chance.
+        new = [first, *(column.times(first) for column in second)]
+        return partial(self.trial, subset, new, n_candidates)
 
     def _stronger_first(self, pair: Trial) -> Trial:
         """Return the same pair, starting with the column that gains more alone."""
