@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 # Shorter stretches than this hold little but the transients of a filter.
 LEAST_STRETCH = 16
@@ -13,6 +14,8 @@ HIGH_PASS = 1.0
 # What lies below this frequency is drift, and signals need the filter if it has this share of their
 # variance. A filter at 1 Hz leaves far less, and so little does not disturb ICA.
 DRIFT_EDGE, DRIFT_SHARE = 0.3, 0.05
+# More signals at once save calls, but their windows take several times their memory.
+SPECTRA_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class Timeline:
         return result
 
     def spectrum(self, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return frequencies and power density, by Welch's method in windows of two seconds.
+        """Return frequencies and each signal's power density, by Welch's method in 2 s windows.
 
         References
         ----------
@@ -106,11 +109,13 @@ class Timeline:
 
         longest = max(stretch.stop - stretch.start for stretch in self.stretches)
         length = min(longest, max(int(2 * self.rate), 64))
-        total = np.zeros((*signals.shape[:-1], length // 2 + 1))
+        total = np.zeros((len(signals), length // 2 + 1))
         n_rows = 0
         for stretch in self.stretches:
             if (size := stretch.stop - stretch.start) >= length:
-                total += size * signal.welch(signals[..., stretch], self.rate, nperseg=length)[1]
+                for few in gen_batches(len(signals), SPECTRA_AT_ONCE):
+                    power = signal.welch(signals[few, stretch], self.rate, nperseg=length)[1]
+                    total[few] += size * power
                 n_rows += size
         return np.fft.rfftfreq(length, 1 / self.rate), total / n_rows
 

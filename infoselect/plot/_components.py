@@ -134,7 +134,7 @@ def as_judged(signals: np.ndarray, report: "ICAReport", timeline: Timeline) -> n
 
 def _draw_spectrum(source: np.ndarray, timeline: Timeline, rate: float | None, ax: Any) -> None:
     """Draw the power over a range of 60 dB, against Hz, or cycles per row if `rate` is None."""
-    frequencies, power = (each[1:-1] for each in timeline.spectrum(source))
+    frequencies, power = (each.ravel()[1:-1] for each in timeline.spectrum(source[None]))
     unit = timeline.rate if rate is None else 1
     decibels = 10 * np.log10(power * unit + 1e-300)
     ax.plot(frequencies / unit, decibels.clip(decibels.max(initial=-3000) - 60), color=BLUE, lw=1)

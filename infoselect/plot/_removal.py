@@ -112,10 +112,8 @@ def _band_powers(
     signals: np.ndarray, timeline: Timeline, rate: float | None
 ) -> dict[str, np.ndarray]:
     """Return each channel's power by the name of the band, for the bands that are resolved."""
-    # A few channels at a time, as the windows of a spectrum take several times their memory.
-    spectra = [timeline.spectrum(signals[j : j + 8]) for j in range(0, len(signals), 8)]
-    frequencies = spectra[0][0][1:] / (1 if rate else timeline.rate)
-    power = np.vstack([density[:, 1:] for _, density in spectra])
+    frequencies, power = (each[..., 1:] for each in timeline.spectrum(signals))
+    frequencies = frequencies / (1 if rate else timeline.rate)
     edges = EEG_EDGES if rate and rate > 2 * EEG_EDGES[-2] else np.multiply(ROW_EDGES, rate or 1)
     return {
         f"{low:g}-{high:g}" if high < np.inf else f"{low:g}+": power[:, is_inside].sum(axis=1)

@@ -84,8 +84,7 @@ class Sources:
         if report.high_pass:
             for source in values:
                 source[:] = timeline.filtered(source, report.high_pass)
-        spectra = [timeline.spectrum(source) for source in values]
-        return cls(timeline, values, spectra[0][0], np.array([power for _, power in spectra]))
+        return cls(timeline, values, *timeline.spectrum(values))
 
     def share(self, is_inside: np.ndarray) -> np.ndarray:
         """Return each source's share of its power from 1 Hz on that lies at these frequencies."""
