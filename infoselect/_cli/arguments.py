@@ -143,7 +143,7 @@ def parser() -> argparse.ArgumentParser:
 
     ica = command("signals.ica", "ica", "run ICA on recordings, audit it, and remove artifacts")
     add = ica.add_argument
-    add("--starts", type=int, default=5, metavar="N", help="runs of FastICA (default 5)")
+    add("--starts", type=int, default=4, metavar="N", help="runs of FastICA (default 4)")
     add("--refine", action="store_true", help="improve the unmixing, and audit the result")
     add("--unmixing", type=Path, metavar="FILE", help=f"audit a finished result: {UNMIXINGS}")
     add(

@@ -26,7 +26,7 @@ def audit_ica(
     refine: bool = False,
     method: Method = "adaptive",
     ica: Any = None,
-    n_starts: int = 5,
+    n_starts: int = 4,
     drop_outliers: bool = True,
     n_jobs: int | None = None,
     random_state: Seed = 0,
@@ -102,8 +102,9 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     ica : estimator, optional
         Used in place of FastICA, such as `picard.Picard()`. It is cloned and seeded for each start,
         fitted to the whitened channels, and must then have `components_`. MNE's ICA works too.
-    n_starts : int, default=5
-        The number of starts. With one, `stability` is NaN. Each half of the rows gets one more.
+    n_starts : int, default=4
+        The number of starts. More give a surer `stability`, which is NaN with one, but seldom a
+        better unmixing. Each half of the rows gets one more.
     drop_outliers : bool, default=True
         Whether isolated outlying rows are left out of the fit and the figures.
     n_jobs : int, optional
@@ -148,7 +149,7 @@ class ICAAuditor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         refine: bool = False,
         method: Method = "adaptive",
         ica: Any = None,
-        n_starts: int = 5,
+        n_starts: int = 4,
         drop_outliers: bool = True,
         n_jobs: int | None = None,
         random_state: Seed = 0,
