@@ -32,16 +32,19 @@ def demo(arguments: Namespace) -> None:
     train, test, y_train, y_test = train_test_split(X, cancer.target, test_size=0.3, random_state=0)
     print(f"Wisconsin breast cancer: which of {X.width} measurements does a model need?")
     print('That is the question of the default mode, "auto", as in PSSSelector().fit(X, y).\n')
-    selector = infoselect.PSSSelector(n_jobs=-1)
-    with_selected, with_all = (
-        make_pipeline(first_step, StandardScaler(), LogisticRegression()).fit(train, y_train)
-        for first_step in (selector, "passthrough")
+    selector, fewest = (infoselect.PSSSelector(mode, n_jobs=-1) for mode in ("auto", "fewest"))
+    with_selected, with_fewest, with_all = (
+        make_pipeline(first_step, StandardScaler(), LogisticRegression())
+        .fit(train, y_train)
+        .score(test, y_test)
+        for first_step in (selector, fewest, "passthrough")
     )
     print(display.selection(selector, "table"))
     print(
-        f"\nLogistic regression on {len(test)} unseen rows:"
-        f" {with_selected.score(test, y_test):.1%} right with these {len(selector.order_)} columns,"
-        f" {with_all.score(test, y_test):.1%} with all {X.width}."
+        f"\nLogistic regression on {len(test)} unseen rows: {with_selected:.1%} right with these"
+        f" {len(selector.order_)} columns, {with_all:.1%} with all {X.width}.\n"
+        'Which few columns do almost as well as any? PSSSelector("fewest") keeps'
+        f" {len(fewest.order_)}, with {with_fewest:.1%} right."
     )
     files.save_plot(lambda: plot.selection_path(selector), arguments.plot)
 

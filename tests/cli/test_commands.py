@@ -44,11 +44,15 @@ def test_demo(run):
     output = run("demo")
     assert "worst" in output and 'default mode, "auto"' in output
     gains = [float(gain) for gain in re.findall(r"^ +\d+  \D+ (\d\.\d{3}) ", output, re.MULTILINE)]
-    few, count, every = re.search(r"(\S+)% right with these (\d+) columns, (\S+)%", output).groups()
-    assert 2 <= len(gains) == int(count) <= 10
+    auto, count, every = re.search(
+        r"(\S+)% right with these (\d+) columns, (\S+)%", output
+    ).groups()
+    n_fewest, fewest = re.search(r"keeps (\d+), with (\S+)%", output).groups()
+    # The curve is nearly flat, so "auto" may keep just the tested columns, or nearly all.
+    assert 2 <= len(gains) <= int(count) and 2 <= int(n_fewest) <= 20
     assert gains[0] > sum(gains[1:])
     # Two standard errors of an accuracy of 95% on 171 rows are 3.3 points.
-    assert float(few) > max(90, float(every) - 3.3)
+    assert min(float(auto), float(fewest)) > max(90, float(every) - 3.3)
 
 
 def test_every_column_of_the_demo_has_a_visible_gain(run):
