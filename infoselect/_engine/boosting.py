@@ -197,7 +197,7 @@ def _best_threshold(
         score = score if (n_left >= least) & (n_left <= most) else np.float32(0)
         key = np.int32(np.float32(score).view(np.int32) | 255) - np.int32(bin_)
         best = max(best, np.int32(key))
-    return np.float64(np.int32(best & ~255).view(np.float32)), 255 - (best & 255)
+    return np.float64(np.int32(best & ~255).view(np.float32)), 255 - int(best & 255)
 
 
 @subroutine

@@ -214,7 +214,7 @@ def _forward(
 
     A term whose chi-square, given those before it, passes an entry of `promotion` joins that tier.
     """
-    order = []
+    order: list[int] = []
     tier = tier.copy()
     for n_active in range(int(regression.is_active.sum()), len(tier)):
         is_open = ~regression.is_active

@@ -229,8 +229,8 @@ class Stepwise:
         if not len(columns):
             return None
         if (criterion := self.request.criterion) is not None:
-            best = int(columns[np.argmax(criterion(self.positions, columns))])
-            return self._try([(best,)], len(columns))[0]
+            position = int(columns[np.argmax(criterion(self.positions, columns))])
+            return self._try([(position,)], len(columns))[0]
         screened = columns
         if len(columns) > (most := self.effort.screened_columns or len(columns)):
             screened = np.sort(

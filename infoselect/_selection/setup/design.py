@@ -193,7 +193,7 @@ def _is_listed_by_class(target: Target) -> bool:
     target, and with so few of those no column could pass.
     """
     outcome, *others = target.outcomes
-    n_runs = 1 + np.count_nonzero(np.diff(outcome.level))
+    n_runs = 1 + int(np.count_nonzero(np.diff(outcome.level)))
     return not others and outcome.is_categorical and n_runs <= RUNS_PER_CLASS * outcome.n_values
 
 
