@@ -17,7 +17,11 @@ def _hashes(study: Study, chosen: list[int]) -> np.ndarray:
         [*chosen[:MOST_COLUMNS], *range(min(MOST_COLUMNS, study.table.n_columns))]
     )
     table = study.table.fetch(list(columns))
-    return row_hashes(table.values()[~table.is_categorical], 0)
+    hashes = np.zeros(table.n_rows, np.uint64)
+    # One column at a time, or a long table's fit would reach its peak of memory here.
+    for number, j in enumerate(np.flatnonzero(~table.is_categorical).tolist()):
+        hashes += row_hashes(table.part(j, j + 1).values(), number)
+    return hashes
 
 
 def row_marks(study: Study, chosen: list[int]) -> np.ndarray:
