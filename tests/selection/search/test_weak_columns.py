@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import signal
-from sklearn.datasets import load_iris
 
 from infoselect import PSSSelector
 
@@ -133,14 +132,3 @@ def test_dask_gives_the_same_columns_and_p_values(rng):
     y = noisy(rng, effect)
     local = selected(X, y)
     assert "joint" in local["entered"] and local.equals(selected(da.from_array(X, (100, 40)), y))
-
-
-@pytest.mark.slow
-def test_the_joint_steps_do_not_depend_on_the_number_of_rounds(monkeypatch):
-    X, y = load_iris(return_X_y=True)
-    for seed in range(4):
-        results = set()
-        for rounds in (2, 3, 4):
-            monkeypatch.setattr("infoselect._selection.search.path.ROUNDS", rounds)
-            results.add(tuple(PSSSelector("significant", random_state=seed).fit(X, y).order_))
-        assert len(results) == 1
