@@ -22,6 +22,9 @@ NEGLIGIBLE_CORRELATION = 0.05
 # A test needs this many blocks, and cannot use more than this many.
 LEAST_BLOCKS = 16
 MOST_BLOCKS = 200
+# An independent stretch of time spans this many correlation times of a residual. Longer ones would
+# cost power, and shorter ones let unrelated random walks pass.
+MEMORIES_PER_UNIT = 4
 
 
 def correlation_time(series: np.ndarray, threshold: float = 1 / math.e) -> int:

@@ -28,7 +28,19 @@ def subjects(size, is_sorted=False):
     return draw
 
 
+def before_and_after(memory, n_slow):
+    def draw(rng):
+        X = np.hstack([slow(rng, memory, 1000, n_slow), rng.normal(size=(1000, 10 - n_slow))])
+        return X, np.arange(1000) >= 500
+
+    return draw
+
+
 NOISE = {
+    "quick series, before and after": before_and_after(0.8, 10),
+    "slow series, before and after": before_and_after(0.98, 10),
+    "random walks, before and after": before_and_after(1.0, 10),
+    "some slow series, before and after": before_and_after(0.98, 3),
     "quick series": series(0.7),
     "slow series": series(0.98),
     "random walks": series(1.0),
@@ -51,6 +63,29 @@ def test_serial_rows_go_into_blocks_unless_told_otherwise(name, rng):
 def test_serial_noise_is_seldom_selected(name):
     fits = [PSSSelector().fit(*NOISE[name](rng)) for rng in generators(30)]
     assert sum(len(fit.order_) > 0 for fit in fits) <= 7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["significant", "relevant"])
+def test_slow_noise_is_seldom_claimed_beside_a_real_jump(mode):
+    n_false = 0
+    for rng in generators(30):
+        X, y = before_and_after(0.99, 8)(rng)
+        X[:, 9] += y
+        n_false += np.any(PSSSelector(mode).fit(X, y).order_ != 9)
+    assert n_false <= 7
+
+
+def test_a_large_jump_of_a_quick_column_is_found_in_time(rng):
+    X, y = before_and_after(0.0, 0)(rng)
+    X[:, 9] += 5 * y
+    assert 9 in PSSSelector("significant", time_ordered=True).fit(X, y).order_
+
+
+def test_a_clear_quick_column_shows_a_signal_among_slow_ones(rng):
+    X, y = before_and_after(0.99, 3)(rng)
+    X[:, 9] += 1.5 * y
+    assert PSSSelector().fit(X, y).support_.any()
 
 
 def test_a_cause_among_slow_series_is_found(rng):

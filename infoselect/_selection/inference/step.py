@@ -75,7 +75,7 @@ def step_p_value(
         cautious = any(_needs_caution(part, new) for part in plan.parts)
         unit = plan.unit
         if len(plan.parts[0].fold) == plan.n_rows:
-            unit = plan.parts[0].independent_units(after[0].residual)
+            unit = plan.parts[0].independent_units(after[0].residual, map(Column.scores, new))
         total = unit_sums(plan.sum_parts(gains), unit)
         p_values.append(n_tests * float(mean_above_zero(total, cautious)))
     if len(new) == 1 and min(p_values) > SETTLED:
@@ -126,12 +126,13 @@ def _part_p_value(
     # fools the t-test. But a useless model gains G nats in all with a chance of at most exp(-G).
     improves = max(improves, np.exp(-gains.sum(dtype=float)))
     first_way = 2 * n_tests * improves
+    rows = part.likelihood.rows
     if part.in_time is not None and first_way < 1:
-        sums = unit_sums(gains, part.independent_units(residuals[1]))
+        scores = (column.take(rows).scores() for column in new)
+        sums = unit_sums(gains, part.independent_units(residuals[1], scores))
         first_way = max(first_way, 2 * n_tests * float(mean_above_zero(sums, cautious)))
     if first_way < SETTLED:
         return first_way
-    rows = part.likelihood.rows
     associated = _association(
         part,
         [column.take(rows) for column in chosen],

@@ -12,6 +12,7 @@ from infoselect._rows import (
     check_time_ordered,
     glance_rows,
     group_codes,
+    is_listed_by_class,
     is_serial,
     time_blocks,
 )
@@ -27,10 +28,6 @@ from infoselect._selection.setup.timeline import (
 )
 from infoselect._stats import Adjustment
 from infoselect._targets import CensoredTimes, Target
-
-# A table is listed by class if it has at most this many runs of rows for each class, as when a
-# training and a test file are joined. More would take a state that seldom changes for a label.
-RUNS_PER_CLASS = 2
 
 # What is known of the rows' dependence, or None if it is not to be found from the data.
 Probe = tuple[Glance, Neighbours] | None
@@ -144,7 +141,8 @@ class Design:
         if unit is None and probe is not None:
             if looks_serial(is_dated=False):
                 unit = time_blocks(np.arange(n_rows), target.series())
-                sequence = None if _is_listed_by_class(target) else np.arange(n_rows)
+                if not _is_listed(parameters, data, probe[0]):
+                    sequence = np.arange(n_rows)
                 notes.append(f"neighbouring rows are alike, so {unit.max() + 1} blocks as groups")
             elif (unit := probe[1].groups()) is not None:
                 notes.append(f"near copies of a row taken together, in {unit.max() + 1:,} groups")
@@ -186,15 +184,13 @@ def _glance_at(target: Target) -> Glance:
     return Glance.of_arrays(*map(np.array, zip(*columns, strict=True)))
 
 
-def _is_listed_by_class(target: Target) -> bool:
-    """Return whether the rows stand class by class, so that their order is no order of time.
-
-    Neighbours may still share a subject. But the tests for a time series look at the changes of the
-    target, and with so few of those no column could pass.
-    """
-    outcome, *others = target.outcomes
-    n_runs = 1 + int(np.count_nonzero(np.diff(outcome.level)))
-    return not others and outcome.is_categorical and n_runs <= RUNS_PER_CLASS * outcome.n_values
+def _is_listed(parameters: Parameters, data: Observations, glance: Glance) -> bool:
+    """Return whether the rows stand class by class. A mode that makes claims needs to be surer."""
+    outcome, *others = data.target.outcomes
+    if others or not outcome.is_categorical:
+        return False
+    is_strict = parameters.n_features_to_select in ("significant", "relevant")
+    return is_listed_by_class(data.table, glance, outcome.level, is_strict)
 
 
 def _varies_within(target: Target, group: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """The rows of one fit: their shuffled order, their folds, and the sample used by costly steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -9,7 +9,7 @@ import numpy as np
 from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
-from infoselect._rows import correlation_time
+from infoselect._rows import MEMORIES_PER_UNIT, correlation_time
 from infoselect._stats import Adjustment, normal_scores, random_folds, stratified_folds
 from infoselect._targets import Likelihood, Quantity, Target, enriched_sample
 from infoselect._threads import lazy
@@ -20,9 +20,6 @@ FOLDS = 5
 SAMPLE_ROWS = 16_384
 # A class counts as a property of whole units if they explain this share of its variance.
 SHARED_CLASS = 0.8
-# An independent stretch of time spans this many correlation times of a residual. Longer ones would
-# cost power, and shorter ones let unrelated random walks pass.
-MEMORIES_PER_UNIT = 4
 
 
 class Stream(IntEnum):
@@ -61,17 +58,35 @@ class Part:
     previous: np.ndarray | None
     in_time: np.ndarray | None = None
 
-    def independent_units(self, residual: np.ndarray) -> np.ndarray | None:
+    def independent_units(
+        self, residual: np.ndarray, scores: Iterable[np.ndarray]
+    ) -> np.ndarray | None:
         """Return the units, with neighbouring blocks merged if `residual` is slower than they are.
 
-        A spurious regression of one random walk on another leaves such a residual.
+        A spurious regression of one random walk on another leaves such a residual. One on a target
+        that seldom changes may leave none. Then the memory of the tested columns' `scores` between
+        those changes counts too.
         """
         if self.unit is None or self.in_time is None:
             return self.unit
-        memory = max(correlation_time(output[self.in_time]) for output in residual)
-        n_blocks = int(self.unit.max()) + 1
-        n_independent = np.clip(len(self.unit) // (MEMORIES_PER_UNIT * memory), 2, n_blocks)
-        return self.unit * n_independent // n_blocks
+        n_rows, n_blocks = len(self.unit), int(self.unit.max()) + 1
+
+        def n_stretches(series: Iterable[np.ndarray]) -> int:
+            return n_rows // (MEMORIES_PER_UNIT * max(map(correlation_time, series)))
+
+        most = n_stretches(residual[:, self.in_time])
+        run = self._runs
+        if (n_runs := int(run[-1]) + 1) < n_blocks:
+            in_order = (each[self.in_time] for each in scores)
+            within = (each - (np.bincount(run, each) / np.bincount(run))[run] for each in in_order)
+            most = min(most, max(n_runs, n_stretches(within)))
+        return self.unit * np.clip(most, 2, n_blocks) // n_blocks
+
+    @lazy
+    def _runs(self) -> np.ndarray:
+        """For the rows in the order of time, how often the target has changed so far."""
+        outputs = self.likelihood.outputs[:, self.in_time]
+        return np.diff(outputs, prepend=outputs[:, :1]).any(axis=0).cumsum()
 
     @lazy
     def units_share_a_class(self) -> bool:
