@@ -62,7 +62,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     """Forward-backward selection of the columns that together say most about the target.
 
     Each step ranks all the candidates by their rank spacings inside cells of the columns chosen so
-    far, and takes the leader that most improves a fitted model. The whole search is repeated in
+    far, and takes the leader that most improves a fitted model. A quicker search is repeated in
     each fold of a cross-validation, so the curve and the gains describe new rows. Numbers,
     booleans, dates, categories, text and missing values are taken as they come.
 
@@ -70,7 +70,7 @@ class PSSSelector(SelectorMixin, BaseEstimator):
     ----------
     n_features_to_select : str, int or float, default="auto"
         "auto" keeps the columns that pass a test, and more if a model needs them. "significant"
-        keeps only the columns, and at last one set of columns, that can be shown to add something
+        keeps only the columns, and at most one set of columns, that can be shown to add something
         at the level `alpha`. "fewest" keeps the smallest subset within `tolerance` of the top of a
         cross-validation curve. "best" keeps the top of that curve, and more when in doubt.
         "relevant" keeps every column that is associated with the target, redundant or not, at the
