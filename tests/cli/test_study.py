@@ -127,7 +127,7 @@ def test_the_manuals_command_cleans_recordings_with_the_same_name(run):
     command = re.search(r"^\$ infoselect ica study/\S+ (.*)", manual, re.MULTILINE)[1]
     made = {f"sub-0{seed}/rest_raw.fif": make_raw(seed) for seed in (1, 2)}
     names = [save(raw, name) for name, (raw, _) in made.items()]
-    run(*names, *shlex.split(command), *QUICK)
+    run(*names, *shlex.split(command), "--high-pass=1", *QUICK)
     written = [f"sub-0{seed}_rest_raw{end}" for seed in (1, 2) for end in ("-ica.fif", ".html")]
     assert sorted(os.listdir("audits")) == ["index.html", *written]
     for seed, (raw, blinks) in enumerate(made.values(), start=1):
@@ -137,7 +137,7 @@ def test_the_manuals_command_cleans_recordings_with_the_same_name(run):
         assert ica.n_components_ == 5
         assert np.isfinite([channel["loc"][:3] for channel in ica.info["chs"]]).all()
     page = Path("audits/sub-01_rest_raw.html").read_text()
-    for fact in ("sub-01/rest_raw.fif", "high-pass at 1 Hz", "average of EEG Fp1", "standard_1020"):
+    for fact in ("sub-01/rest_raw.fif", "high-pass at 1 Hz", "average of EEG Fp1", "easycap-M1"):
         assert fact in page.partition("How this page was made")[2]
 
 
