@@ -10,7 +10,7 @@ import numpy as np
 from infoselect._columns import Table
 from infoselect._rows.glance import Glance, glance_rows
 from infoselect._rows.units import LEAST_BLOCKS, MEMORIES_PER_UNIT, correlation_time
-from infoselect._stats import robust_scores, unit_sums
+from infoselect._stats import means_by_label, robust_scores
 
 # A listed table has at most this many runs of rows for each class, as when a training and a test
 # file are joined. More would take a state that seldom changes for a label.
@@ -33,18 +33,13 @@ def is_listed_by_class(table: Table, glance: Glance, label: np.ndarray, is_stric
     n_rows, n_classes = len(label), int(label.max()) + 1
     if np.count_nonzero(np.diff(label)) >= RUNS_PER_CLASS * n_classes:
         return False
-    spread = _class_means(glance.scores, label[glance_rows(n_rows)]).var(axis=1)
+    spread = means_by_label(glance.scores, label[glance_rows(n_rows)]).var(axis=1)
     leaders = glance.columns[np.argsort(-spread, kind="stable")[:N_LEADERS]]
     scores = robust_scores(table.fetch(leaders.tolist()).values())
-    means = _class_means(scores, label)
+    means = means_by_label(scores, label)
     residuals = scores - means
     memory = np.array([correlation_time(residual) for residual in residuals])
     is_quick = MEMORIES_PER_UNIT * memory <= n_rows / LEAST_BLOCKS
     chi_square = n_rows * means.var(axis=1) / (2 * memory * residuals.var(axis=1) + 1e-12)
     is_clear = chi_square > CLEAR + 2 * n_classes
     return bool(is_quick.all() or (not is_strict and (is_quick & is_clear).any()))
-
-
-def _class_means(scores: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """Replace each value of `scores`, which is (columns, rows), by the mean of its class."""
-    return (unit_sums(scores, label) / np.bincount(label).clip(1))[:, label]

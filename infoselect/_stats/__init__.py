@@ -58,6 +58,7 @@ from infoselect._stats.significance import (
     discovery_rates,
     f_test,
     mean_above_zero,
+    means_by_label,
     unit_sums,
 )
 from infoselect._stats.single_index import ROWS_PER_PARAMETER, curved_indexes

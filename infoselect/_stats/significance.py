@@ -27,6 +27,11 @@ def unit_sums(values: np.ndarray, unit: np.ndarray | None) -> np.ndarray:
     return np.reshape(sums, (*values.shape[:-1], -1))
 
 
+def means_by_label(values: np.ndarray, label: np.ndarray) -> np.ndarray:
+    """Replace each value along the last axis by the mean of those that have its `label`."""
+    return (unit_sums(values, label) / np.bincount(label).clip(1))[..., label]
+
+
 def mean_above_zero(sums: np.ndarray, cautious: bool = False) -> np.ndarray:
     """Return the p-values of one-sided t-tests along the last axis.
 

@@ -10,7 +10,13 @@ from infoselect._columns import label_codes
 from infoselect._engine.counts import joint_labels
 from infoselect._engine.ranks import Shuffle
 from infoselect._rows import MEMORIES_PER_UNIT, correlation_time
-from infoselect._stats import Adjustment, normal_scores, random_folds, stratified_folds
+from infoselect._stats import (
+    Adjustment,
+    means_by_label,
+    normal_scores,
+    random_folds,
+    stratified_folds,
+)
 from infoselect._targets import Likelihood, Quantity, Target, enriched_sample
 from infoselect._threads import lazy
 
@@ -78,7 +84,7 @@ class Part:
         run = self._runs
         if (n_runs := int(run[-1]) + 1) < n_blocks:
             in_order = (each[self.in_time] for each in scores)
-            within = (each - (np.bincount(run, each) / np.bincount(run))[run] for each in in_order)
+            within = (each - means_by_label(each, run) for each in in_order)
             most = min(most, max(n_runs, n_stretches(within)))
         return self.unit * np.clip(most, 2, n_blocks) // n_blocks
 
@@ -94,8 +100,7 @@ class Part:
         flag = self.likelihood.strata == 0
         if self.unit is None or flag.all():
             return False
-        means = np.bincount(self.unit, flag) / np.bincount(self.unit)
-        return bool(means[self.unit].var() > SHARED_CLASS * flag.var())
+        return bool(means_by_label(flag, self.unit).var() > SHARED_CLASS * flag.var())
 
     def spread(self, values: np.ndarray, n_rows: int) -> np.ndarray:
         """Place values of this part's rows among all `n_rows` rows, with 0 for the others."""

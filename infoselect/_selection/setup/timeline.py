@@ -8,7 +8,7 @@ from infoselect._columns import Table, date_columns, date_index
 from infoselect._engine.counts import FEW_VALUES, joint_labels
 from infoselect._rows import LEAST_UNITS, step_correlations
 from infoselect._selection.setup.roles import Roles
-from infoselect._stats import centre_and_normalize, mid_ranks
+from infoselect._stats import centre_and_normalize, means_by_label, mid_ranks
 from infoselect._targets import Target
 from infoselect._words import named
 
@@ -145,6 +145,6 @@ def _are_monotone(block: Table, in_time: tuple[np.ndarray, np.ndarray]) -> np.nd
         # Within one time, the rows have no order, so each gets the mean of the sorted ranks there.
         time = joint_labels([moment[is_known]])
         for ordered in (np.sort(ranks), np.sort(ranks)[::-1]):
-            ideal = (np.bincount(time, ordered) / np.bincount(time))[time]
+            ideal = means_by_label(ordered, time)
             is_monotone[j] |= np.corrcoef(ranks, ideal)[0, 1] > CLOCK_CORRELATION
     return is_monotone

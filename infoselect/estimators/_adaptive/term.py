@@ -24,7 +24,7 @@ import numpy as np
 from infoselect._engine import windows
 from infoselect._engine.counts import joint_labels, shannon_entropy
 from infoselect._engine.ranks import ROW, plain_order, rank_codes
-from infoselect._stats import LEAST_ROWS, ROWS_PER_WEIGHT, Ranked
+from infoselect._stats import LEAST_ROWS, ROWS_PER_WEIGHT, Ranked, means_by_label
 from infoselect.estimators._adaptive.fits import (
     MOST_DIMENSIONS,
     LinearFit,
@@ -76,7 +76,7 @@ def _mean_over_ties(fitted: np.ndarray, others: Others, evidence: np.ndarray) ->
     if any(column.n_levels == len(column) for column in columns):
         return fitted
     tie = joint_labels([column.level for column in columns])
-    return (np.bincount(tie, fitted) / np.bincount(tie))[tie]
+    return means_by_label(fitted, tie)
 
 
 @dataclass
