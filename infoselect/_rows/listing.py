@@ -16,7 +16,7 @@ from infoselect._stats import means_by_label, robust_scores
 # file are joined. More would take a state that seldom changes for a label.
 RUNS_PER_CLASS = 2
 # This many columns are examined: those that differ most between the classes, as slow noise does.
-# Among many more, a quick column would often seem slow by chance.
+# Among many more, one would often show a long autocorrelation by chance.
 N_LEADERS = 5
 # A column clearly differs if its chi-square exceeds this, plus twice the number of classes. A lower
 # value would find weaker signals beside slow columns, and take more noise for one.
@@ -26,9 +26,9 @@ CLEAR = 25
 def is_listed_by_class(table: Table, glance: Glance, label: np.ndarray, is_strict: bool) -> bool:
     """Return whether serial rows may be taken in plain blocks, with no order of time.
 
-    `label` numbers each row's class. The leading columns must be quick within the classes. Unless
-    `is_strict`, one quick column that clearly differs will do: the table then has a signal, though
-    slow noise may be selected beside it.
+    `label` numbers each row's class. The columns that differ most between the classes must have a
+    short autocorrelation within them. Unless `is_strict`, it suffices that one of them has that and
+    differs clearly: the table then has a signal, though drifting noise may be selected beside it.
     """
     n_rows, n_classes = len(label), int(label.max()) + 1
     if np.count_nonzero(np.diff(label)) >= RUNS_PER_CLASS * n_classes:
@@ -39,7 +39,7 @@ def is_listed_by_class(table: Table, glance: Glance, label: np.ndarray, is_stric
     means = means_by_label(scores, label)
     residuals = scores - means
     memory = np.array([correlation_time(residual) for residual in residuals])
-    is_quick = MEMORIES_PER_UNIT * memory <= n_rows / LEAST_BLOCKS
+    has_short_memory = MEMORIES_PER_UNIT * memory <= n_rows / LEAST_BLOCKS
     chi_square = n_rows * means.var(axis=1) / (2 * memory * residuals.var(axis=1) + 1e-12)
     is_clear = chi_square > CLEAR + 2 * n_classes
-    return bool(is_quick.all() or (not is_strict and (is_quick & is_clear).any()))
+    return bool(has_short_memory.all() or (not is_strict and (has_short_memory & is_clear).any()))

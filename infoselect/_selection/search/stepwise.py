@@ -156,7 +156,8 @@ class Stepwise:
     def forward(self, has_looked_harder: bool = False) -> None:
         """Take steps until the count is reached or, without a count, until none passes its test.
 
-        If an earlier pass `has_looked_harder` in vain, this one does so only after a new step.
+        With `has_looked_harder`, an earlier pass has tried pairs and the linear screen's proposals
+        in vain, so they are tried again only after a new step.
         """
         count = self.request.count
         self.refused = None

@@ -185,7 +185,7 @@ def _glance_at(target: Target) -> Glance:
 
 
 def _is_listed(parameters: Parameters, data: Observations, glance: Glance) -> bool:
-    """Return whether the rows stand class by class. A mode that makes claims needs to be surer."""
+    """Return `is_listed_by_class` for a target of classes, strictly if all columns are tested."""
     outcome, *others = data.target.outcomes
     if others or not outcome.is_categorical:
         return False

@@ -90,7 +90,7 @@ class Part:
 
     @lazy
     def _runs(self) -> np.ndarray:
-        """For the rows in the order of time, how often the target has changed so far."""
+        """Each row's run of equal targets, numbered from 0, with the rows in the order of time."""
         outputs = self.likelihood.outputs[:, self.in_time]
         return np.diff(outputs, prepend=outputs[:, :1]).any(axis=0).cumsum()
 
